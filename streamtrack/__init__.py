@@ -1,0 +1,39 @@
+"""Real-time tracking of a signal's instantaneous frequency.
+
+The names in ``__all__`` are the public interface. Everything in submodules is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamtrack.errors import SettingsError, StreamtrackError
+    from streamtrack.estimates import Estimates
+    from streamtrack.settings import Settings
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Estimates",
+    "Settings",
+    "SettingsError",
+    "StreamtrackError",
+]
+
+# Imported on first use, so that `streamtrack --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Estimates": "estimates",
+    "Settings": "settings",
+    "SettingsError": "errors",
+    "StreamtrackError": "errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamtrack' has no attribute {name!r}")
+    return getattr(import_module(f"streamtrack.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

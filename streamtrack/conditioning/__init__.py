@@ -1,0 +1,1 @@
+"""Preparing samples for the filter: DC removal, mixing to baseband and decimation."""

@@ -1,0 +1,9 @@
+"""Errors meant for users. Each message names the cause and the cure."""
+
+
+class StreamtrackError(Exception):
+    """Something failed that the user can mend. The command exits with status 1."""
+
+
+class SettingsError(StreamtrackError, ValueError):
+    """The call was wrong: an unknown or impossible setting or argument. The command exits with status 2."""

@@ -1,0 +1,1 @@
+"""Numba step functions: arrays in, arrays out, no I/O."""

@@ -1,0 +1,10 @@
+"""Limits on what a tracker accepts, checked before anything large is allocated."""
+
+MAX_CHANNELS = 1024
+MAX_HARMONICS = 16
+MAX_TRACKS = 8
+MAX_OSCILLATORS = 24
+"""Tracks times harmonics. The step's cost and its compile time grow with the square of this."""
+MAX_LAG_HOPS = 100_000
+MAX_MEMORY_BYTES = 4 * 2**30
+"""What one tracker may hold for its smoother, over all channels. It is what bounds ``lag="full"``."""

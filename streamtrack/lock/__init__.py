@@ -1,0 +1,1 @@
+"""Detection, acquisition and loss of lock."""

@@ -1,0 +1,1 @@
+"""The state-space model in plain NumPy: priors, links, discretisation, simulation and bounds."""

@@ -1,0 +1,191 @@
+"""The settings, their checks, and the layers they come from: preset, then file, then arguments."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from streamtrack import limits
+from streamtrack.errors import SettingsError
+from streamtrack.tomlfile import read_toml, refuse_unknown
+
+FORMAT_VERSION = 1
+FILTERS = ("ekf", "ckf", "ghf", "cd-ekf", "cd-ghf")
+LINKS = ("softplus", "exp", "linear")
+PRIORS = ("matern12", "matern32", "matern52")
+PARAMS_MODES = ("fixed", "adapt", "fit")
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries the presets inside the package; a checkout keeps them beside it.
+_PRESETS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+
+Parser = Callable[[str, Any], Any]
+"""Turns a setting's value, or its text from the command line, into the checked value."""
+
+
+def _number(meaning: str, allowed: Callable[[float], bool], *words: str, whole: bool = False) -> Parser:
+    def parse(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value in words:
+            return value
+        try:
+            usable = isinstance(value, str | numbers.Real) and not isinstance(value, bool)
+            number = float(value) if usable else math.nan
+        except (ValueError, OverflowError):
+            number = math.nan
+        if not (math.isfinite(number) and allowed(number) and (not whole or number.is_integer())):
+            raise SettingsError(f"{name} is {value!r}; use {' or '.join([meaning, *map(repr, words)])}")
+        return int(number) if whole else number
+
+    return parse
+
+
+def _positive(unit: str, *words: str) -> Parser:
+    return _number(f"a positive number{unit}", lambda number: number > 0, *words)
+
+
+def _count(most: int, *words: str) -> Parser:
+    return _number(f"a whole number from 1 to {most}", lambda number: 1 <= number <= most, *words, whole=True)
+
+
+def _choice(*choices: str) -> Parser:
+    def parse(name: str, value: Any) -> Any:
+        refuse_unknown([value], choices, name)
+        return value
+
+    return parse
+
+
+def _switch(name: str, value: Any) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise SettingsError(f"{name} is {value!r}; use true or false")
+    return str(value).lower() == "true"
+
+
+def _preset(name: str, value: Any) -> Any:
+    return _choice(*preset_names())(name, value)
+
+
+def _params(name: str, value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        text = os.fspath(value)
+        if text not in PARAMS_MODES and not Path(text).is_file():
+            raise SettingsError(
+                f"params is {text!r}, and there is no such file; "
+                "use 'fixed', 'adapt', 'fit' or a file written by `streamtrack fit`"
+            )
+        return text
+    if not hasattr(value, "save"):
+        raise SettingsError(
+            f"{name} is {value!r}; use 'fixed', 'adapt', 'fit', a file or the result of fit()"
+        )
+    return value
+
+
+def _setting(default: Any, parse: Parser, metavar: str, text: str) -> Any:
+    return field(default=default, metadata={"parse": parse, "metavar": metavar, "help": text})
+
+
+_HERTZ = _number("a frequency in Hz", math.isfinite, "auto")
+Auto = Literal["auto"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Checked settings. Units are Hz and seconds, and ``"auto"`` leaves a choice to the tracker.
+
+    Build them with `Settings.load`, which applies the preset.
+    """
+
+    preset: str = _setting("auto", _preset, "NAME", "the preset that the other settings start from")
+    fmin: float | Auto = _setting("auto", _HERTZ, "HZ", "lowest fundamental; may be negative for IQ")
+    fmax: float | Auto = _setting("auto", _HERTZ, "HZ", "highest fundamental")
+    harmonics: int | Auto = _setting("auto", _count(limits.MAX_HARMONICS, "auto"), "J", "harmonics per track")
+    tracks: int = _setting(1, _count(limits.MAX_TRACKS), "R", "simultaneous fundamentals")
+    filter: str = _setting("ekf", _choice(*FILTERS), "NAME", ", ".join(FILTERS))
+    hop: float | Auto = _setting("auto", _positive(" of seconds", "auto"), "S", "time between rows")
+    lag: float | Literal["auto", "full"] = _setting(
+        "auto",
+        _number("0 or more seconds", lambda number: number >= 0, "full", "auto"),
+        "S",
+        "how far the smoother looks ahead: 0 is the filter, 'full' the whole recording",
+    )
+    params: Any = _setting("fixed", _params, "MODE", "fixed, adapt, fit, or a file from `streamtrack fit`")
+    prior: str = _setting("auto", _choice(*PRIORS, "auto"), "NAME", f"frequency prior: {', '.join(PRIORS)}")
+    link: str = _setting("auto", _choice(*LINKS, "auto"), "NAME", f"from state to Hz: {', '.join(LINKS)}")
+    window: float | Auto = _setting(
+        "auto",
+        _positive(" of seconds", "auto"),
+        "S",
+        "time scale: how long the frequency stays nearly steady",
+    )
+    agility: float = _setting(
+        1.0, _positive(""), "X", "scales how fast the frequency may move within a window"
+    )
+    decimate: bool = _setting(True, _switch, "BOOL", "lower the sample rate to the band that is needed")
+    clutter: float = _setting(
+        0.0, _number("0 or more Hz", lambda number: number >= 0), "HZ", "reject echoes within this of 0 Hz"
+    )
+    carrier: float | None = _setting(None, _positive(" of Hz"), "HZ", "transmitted frequency; adds velocity")
+    wave_speed: float = _setting(
+        299_792_458.0, _positive(" of m/s"), "M/S", "speed of the wave, for velocity"
+    )
+    musical: bool = _setting(False, _switch, "BOOL", "show the note and cents in readouts")
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            if value is not None or setting.default is not None:
+                object.__setattr__(self, setting.name, setting.metadata["parse"](setting.name, value))
+        if self.fmin != "auto" and self.fmax != "auto" and self.fmin >= self.fmax:
+            raise SettingsError(
+                f"fmin is {self.fmin:g} Hz and fmax is {self.fmax:g} Hz; use a lower --fmin or a higher --fmax"
+            )
+        if self.harmonics != "auto" and self.harmonics * self.tracks > limits.MAX_OSCILLATORS:
+            raise SettingsError(
+                f"{self.tracks} tracks of {self.harmonics} harmonics exceed the limit of "
+                f"{limits.MAX_OSCILLATORS} in all; use --harmonics {limits.MAX_OSCILLATORS // self.tracks} or fewer"
+            )
+
+    @classmethod
+    def load(cls, config: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:
+        """Layer ``overrides`` over the ``config`` file over the preset. An override of None is not given.
+
+        >>> Settings.load(preset="voice", lag=0.08).fmin
+        60.0
+        """
+        refuse_unknown(overrides, _NAMES, "setting")
+        given = _read(Path(config)) if config is not None else {}
+        given |= {name: value for name, value in overrides.items() if value is not None}
+        preset = _preset("preset", given.get("preset", "auto"))
+        return cls(**_read(preset_path(preset)) | given)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that `load` accepts. Parameters that exist only in memory appear as ``"fit"``."""
+        table = {name: getattr(self, name) for name in _NAMES if getattr(self, name) is not None}
+        return table if isinstance(self.params, str) else table | {"params": "fit"}
+
+
+_NAMES = [setting.name for setting in fields(Settings)]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    table = read_toml(path, FORMAT_VERSION)
+    refuse_unknown(table, _NAMES, "setting", f" in {path}")
+    if isinstance(table.get("params"), str) and table["params"] not in PARAMS_MODES:
+        table["params"] = str(path.parent / table["params"])
+    return table
+
+
+def preset_names() -> list[str]:
+    """The presets' names, in alphabetical order."""
+    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+
+
+def preset_path(name: str) -> Path:
+    """A preset's file. Its first line is a comment that says what the preset is for."""
+    return _PRESETS / f"{name}.toml"

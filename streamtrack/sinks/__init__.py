@@ -1,0 +1,1 @@
+"""Where estimates go, one module per kind."""

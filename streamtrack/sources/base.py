@@ -1,0 +1,60 @@
+"""What every source of samples provides."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One run of samples on one clock. A source that restarts makes a new one."""
+
+    name: str
+    sample_rate: float
+    channels: int = 1
+    iq: bool = False
+    live: bool = False
+    """Samples arrive at their own pace and will not wait."""
+    start_s: float = 0.0
+    """The time of the first sample on the input's clock."""
+    length: int | None = None
+    """Samples per channel, where known."""
+    centre_hz: float | None = None
+    """The frequency that the receiver was tuned to, where the source says."""
+
+
+class Chunk(NamedTuple):
+    """Consecutive samples of one stream."""
+
+    stream: Stream
+    samples: NDArray[Any]
+    """Shape (n, channels); float, or complex for IQ. Integer formats are scaled to a full scale of 1."""
+    gap: int = 0
+    """Samples per channel that were lost just before these."""
+    times: NDArray[np.float64] | None = None
+    """Each sample's time in seconds, only where they are unevenly spaced."""
+
+
+class EndOfSource(Exception):
+    """The source has no more samples."""
+
+
+class Source(Protocol):
+    """A supplier of chunks, used by one thread."""
+
+    stream: Stream | None
+    """The stream to come, where it is known before `start`, so that kernels can compile first."""
+    counts: Counter[str]
+    """Faults so far by kind, such as ``gaps``, ``overflows``, ``dropped`` and ``malformed``."""
+
+    def start(self) -> None:
+        """Open the device or socket."""
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        """The next chunk, or None if none came in time. Raises `EndOfSource` at the end."""
+
+    def close(self) -> None:
+        """Release everything. It is safe before `start` and when repeated."""
