@@ -8,3 +8,5 @@ MAX_OSCILLATORS = 24
 MAX_LAG_HOPS = 100_000
 MAX_MEMORY_BYTES = 4 * 2**30
 """What one tracker may hold for its smoother, over all channels. It is what bounds ``lag="full"``."""
+MAX_RECORDING_BYTES = 2 * 2**30
+"""Samples held whole, as 64-bit floats: for fitting, for uneven times, and for tables."""

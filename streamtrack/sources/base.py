@@ -1,11 +1,19 @@
 """What every source of samples provides."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+Notify = Callable[[str], None]
+"""Receives a message for the user, as plain text."""
+
+
+def ignore(text: str) -> None:
+    """The `Notify` of a caller that wants no messages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +32,10 @@ class Stream:
     """Samples per channel, where known."""
     centre_hz: float | None = None
     """The frequency that the receiver was tuned to, where the source says."""
+    uneven: bool = False
+    """Chunks carry each sample's time, and ``sample_rate`` is only the mean rate."""
+    first_channel: int = 0
+    """The input's own number for the first of these channels. Rows are numbered from it."""
 
 
 class Chunk(NamedTuple):

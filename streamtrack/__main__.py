@@ -1,0 +1,8 @@
+"""``python -m streamtrack`` is the ``streamtrack`` command."""
+
+import sys
+
+from streamtrack.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,80 @@
+"""The ``streamtrack`` command.
+
+Each command is a module here with ``add_arguments(parser)`` and ``run(arguments) -> int | None``. Only the
+one that is called gets imported, and it imports NumPy and the rest inside ``run``, so that help is quick.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import import_module
+
+from streamtrack import __version__
+from streamtrack.cli.messages import say
+from streamtrack.cli.parser import Parser
+from streamtrack.errors import SettingsError, StreamtrackError
+
+COMMANDS = {
+    "track": "track a file, a microphone, a stream or the demo",
+    "presets": "list the presets, or print one",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0 on success, 2 for a wrong call and 1 for other failures."""
+    status = _run(list(sys.argv[1:] if argv is None else argv))
+    try:
+        sys.stdout.flush()
+    except OSError:
+        # Nobody is reading. Python would complain when it flushes again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if argv is None and any(thread.name == "streamtrack-background" for thread in threading.enumerate()):
+        # Everything is closed. Shutting the interpreter down under an abandoned compiler could crash it.
+        with suppress(OSError):
+            sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _run(argv: list[str]) -> int:
+    try:
+        if not argv or argv[0] not in COMMANDS:
+            return _overview(argv)
+        command = import_module(f"streamtrack.cli.{argv[0]}")
+        parser = Parser(prog=f"streamtrack {argv[0]}", description=command.__doc__)
+        command.add_arguments(parser)
+        return command.run(parser.parse_command(argv[1:])) or 0
+    except StreamtrackError as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, SettingsError) else 1
+    except BrokenPipeError:
+        return 0  # The reader has seen enough, as `head` does.
+    except OSError as error:
+        say(f"error: {f'{error.filename}: ' if error.filename else ''}{error.strerror or error}")
+        return 1
+    except MemoryError:
+        say("error: out of memory; use a shorter --lag or --duration, or one --channel")
+        return 1
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 1
+
+
+def _overview(argv: list[str]) -> int:
+    from streamtrack.tomlfile import refuse_unknown
+
+    commands = "\n".join(f"  {name:10}{summary}" for name, summary in COMMANDS.items())
+    parser = Parser(
+        prog="streamtrack",
+        usage="streamtrack COMMAND [options]",
+        description=f"Track a signal's instantaneous frequency.\n\ncommands:\n{commands}",
+        epilog="Try `streamtrack track demo`. `streamtrack COMMAND --help` lists a command's options.",
+    )
+    parser.add_argument("--version", action="version", version=f"streamtrack {__version__}")
+    if argv and not argv[0].startswith("-"):
+        refuse_unknown(argv[:1], COMMANDS, "command")
+    parser.parse_command(argv)
+    parser.print_help(sys.stderr)
+    return 2

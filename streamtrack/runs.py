@@ -1,0 +1,174 @@
+"""The two ways in which the pipeline tracks a stream: as it comes, or whole once it has ended."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+import streamtrack
+from streamtrack import limits
+from streamtrack.errors import SettingsError
+from streamtrack.estimates import Estimates
+from streamtrack.settings import Settings
+from streamtrack.sinks.base import Update
+from streamtrack.sources.base import Chunk, Notify, Stream
+
+Result = TypeVar("Result")
+BACKGROUND_THREAD = "streamtrack-background"
+_NO_ROWS = Estimates.empty()
+
+
+class Abandoned(Exception):
+    """The user asked to stop while a long call was under way."""
+
+
+def abandonable(work: Callable[[], Result], stopped: Callable[[], bool]) -> Result:
+    """Do work that can't be interrupted, such as compiling, on a thread that is left behind on a stop."""
+    outcome: Future[Result] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    if stopped():
+        raise Abandoned
+    thread = threading.Thread(target=attempt, name=BACKGROUND_THREAD, daemon=True)
+    thread.start()
+    while not wait([outcome], timeout=0.05).done:
+        if stopped():
+            raise Abandoned
+    thread.join()
+    return outcome.result()
+
+
+@contextmanager
+def announcing_compilation(notify: Notify) -> Iterator[None]:
+    """Say, once, that kernels are compiling. Loading them from the cache is quick and passes in silence."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                notify("compiling the kernels for these settings; later runs start at once")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+class StreamingRun:
+    """Gives rows chunk by chunk."""
+
+    def __init__(
+        self, stream: Stream, settings: Settings, start_s: float, stopped: Callable[[], bool]
+    ) -> None:
+        self.stream, self.start_s = stream, start_s
+        self._tracker = streamtrack.Tracker(
+            stream.sample_rate, settings, start_s=start_s, realtime=stream.live
+        )
+        abandonable(lambda: self._tracker.prepare(stream.channels, stream.iq), stopped)
+
+    @property
+    def settings(self) -> Settings:
+        return self._tracker.settings
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return self._tracker.parameters
+
+    def feed(self, chunk: Chunk) -> Update:
+        tracker = self._tracker
+        if not chunk.gap:
+            smoothed = tracker.process(chunk.samples)
+            return Update(chunk, tracker.live, smoothed)
+        smoothed_in_gap, live_in_gap = tracker.skip(chunk.gap), tracker.live
+        smoothed = Estimates.concatenate([smoothed_in_gap, tracker.process(chunk.samples)])
+        return Update(chunk, Estimates.concatenate([live_in_gap, tracker.live]), smoothed)
+
+    def finish(self) -> Update:
+        return Update(None, _NO_ROWS, self._tracker.flush())
+
+
+class Recording:
+    """A stream's chunks joined end to end, with NaN for the samples that were lost."""
+
+    def __init__(self, stream: Stream, duration_s: float | None = None) -> None:
+        self._stream = stream
+        self._samples: list[NDArray[Any]] = []
+        self._times: list[NDArray[np.float64]] = []
+        self.count = 0
+        self._check(min(stream.length or 0, (duration_s or np.inf) * stream.sample_rate))
+
+    def _check(self, count: float) -> None:
+        stream = self._stream
+        most = limits.MAX_RECORDING_BYTES // (stream.channels * (16 if stream.iq else 8))
+        if count > most:
+            raise SettingsError(
+                f"{stream.name} is too long to hold whole (the limit is {most / stream.sample_rate:.4g} s); "
+                "fit a part with `streamtrack fit --duration S` for --params, or use --params adapt"
+            )
+
+    def add(self, chunk: Chunk) -> None:
+        self._check(self.count + chunk.gap + len(chunk.samples))
+        self.count += chunk.gap + len(chunk.samples)
+        if chunk.gap:
+            self._samples.append(np.full((chunk.gap, self._stream.channels), np.nan, np.float32))
+        self._samples.append(chunk.samples)
+        if chunk.times is not None:
+            self._times.append(chunk.times)
+
+    def arguments(self) -> dict[str, Any]:
+        """The samples and their clock, as `track` and `fit` take them."""
+        self._samples = [np.concatenate(self._samples)]
+        if self._times:
+            return {"samples": self._samples[0], "times": np.concatenate(self._times)}
+        return {"samples": self._samples[0], "sample_rate": self._stream.sample_rate}
+
+
+class WholeRun:
+    """Gives every row at the end: fitting and uneven times need the whole recording."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        settings: Settings,
+        start_s: float,
+        stopped: Callable[[], bool],
+        duration_s: float | None,
+        notify: Notify,
+    ) -> None:
+        self.stream, self.settings, self.start_s = stream, settings, start_s
+        self.parameters: Mapping[str, Any] = {}
+        self._recording = Recording(stream, duration_s)
+        self._stopped, self._notify = stopped, notify
+
+    def feed(self, chunk: Chunk) -> Update:
+        self._recording.add(chunk)
+        return Update(chunk, _NO_ROWS, _NO_ROWS)
+
+    def finish(self) -> Update:
+        if not self._recording.count:
+            return Update(None, _NO_ROWS, _NO_ROWS)
+        arguments = self._recording.arguments()
+        if not self.stream.uneven:
+            arguments["start_s"] = self.start_s
+        if self.settings.params == "fit" and not self._stopped():
+            self._notify("fitting the parameters to the whole recording")
+        rows = abandonable(lambda: streamtrack.track(settings=self.settings, **arguments), self._stopped)
+        return Update(None, _NO_ROWS, rows)
+
+
+Run = StreamingRun | WholeRun
