@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from streamtrack.errors import SettingsError, StreamtrackError
     from streamtrack.estimates import Estimates
     from streamtrack.settings import Settings
+    from streamtrack.subscriber import Subscriber
 
 __version__ = "0.1.0"
 
@@ -18,6 +19,7 @@ __all__ = [
     "Settings",
     "SettingsError",
     "StreamtrackError",
+    "Subscriber",
 ]
 
 # Imported on first use, so that `streamtrack --help` does not wait for NumPy and Numba.
@@ -26,6 +28,7 @@ _HOMES = {
     "Settings": "settings",
     "SettingsError": "errors",
     "StreamtrackError": "errors",
+    "Subscriber": "subscriber",
 }
 
 

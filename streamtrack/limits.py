@@ -10,3 +10,7 @@ MAX_MEMORY_BYTES = 4 * 2**30
 """What one tracker may hold for its smoother, over all channels. It is what bounds ``lag="full"``."""
 MAX_RECORDING_BYTES = 2 * 2**30
 """Samples held whole, as 64-bit floats: for fitting, for uneven times, and for tables."""
+MAX_MESSAGE_BYTES = 16 * 2**20
+"""A longer ZeroMQ message is counted and dropped."""
+MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES
+"""A peer that announces a longer frame is hung up on, before any memory is set aside for it."""

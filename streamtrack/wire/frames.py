@@ -1,0 +1,172 @@
+"""The msgpack frames: the header of samples coming in, and the estimates and status going out.
+
+Everything here may come from a stranger. It is parsed as data, checked, and refused with `Malformed`.
+"""
+
+from typing import Annotated, Any, NamedTuple, TypeVar
+
+import msgpack
+import msgspec
+import numpy as np
+
+from streamtrack import limits
+from streamtrack.estimates import Estimates
+
+VERSION = 1
+ROW_TOPICS = ("live", "smoothed")
+STATUS_TOPIC = "status"
+MAX_HEADER_BYTES = 2**16
+
+_Shape = TypeVar("_Shape")
+_Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
+_Rate = Annotated[float, msgspec.Meta(ge=1e-9, le=1e12)]
+_Channels = Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_CHANNELS)]
+_Finite = Annotated[float, msgspec.Meta(ge=-1e300, le=1e300)]
+_COLUMNS = tuple(Estimates.empty().columns())
+_OPTIONAL_COLUMNS = ("velocity_m_s", "velocity_std_m_s")
+
+
+class Malformed(Exception):
+    """A message breaks the protocol. The text says how, and quotes little or nothing of the message."""
+
+
+class Header(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What a message of samples says about them."""
+
+    sample_rate: _Rate
+    dtype: Annotated[str, msgspec.Meta(max_length=16)]
+    channels: _Channels
+    index: _Count
+    stream: str | int | None = None
+    """Changes when the sender restarts."""
+    start_s: _Finite = 0.0
+    """The time of index 0."""
+    centre_hz: _Finite | None = None
+    lossless: bool = False
+    """The sender will wait, so a receiver that falls behind should drop nothing."""
+    end: bool = False
+    """These samples, if any, are the stream's last."""
+
+
+class Message(NamedTuple):
+    """One message from a publisher."""
+
+    topic: str
+    """``live``, ``smoothed`` or ``status``."""
+    seq: int
+    """Counts the topic's messages."""
+    stream: str | None
+    """A new id means a new stream. None while the tracker waits for its first samples."""
+    estimates: Estimates
+    """Empty for ``status``."""
+    status: dict[str, Any] | None
+    """None for ``live`` and ``smoothed``."""
+
+
+class _Envelope(msgspec.Struct):
+    seq: _Count
+    stream: str | None = None
+
+
+class _Status(msgspec.Struct):
+    stream: str | None = None
+    start_time: _Finite | None = None
+    name: str | None = None
+    sample_rate: _Rate | None = None
+    channels: _Channels | None = None
+    iq: bool | None = None
+    start_s: _Finite | None = None
+    centre_hz: _Finite | None = None
+    settings: dict[str, Any] = {}
+    parameters: dict[str, Any] = {}
+    load: float = 0.0
+    delay_s: float = 0.0
+    counts: dict[str, int] = {}
+    ended: bool = False
+
+
+def pack(body: dict[str, Any]) -> bytes:
+    """A versioned msgpack map."""
+    packed: bytes = msgpack.packb({"version": VERSION} | body, default=_plain, unicode_errors="replace")
+    return packed
+
+
+def pack_header(header: Header) -> bytes:
+    """The first frame of a message of samples."""
+    return pack(msgspec.to_builtins(header))
+
+
+def is_header(frame: bytes) -> bool:
+    """Whether a first frame is meant as a header, rather than as one of GNU Radio's keys, which are text."""
+    return bool(frame) and (0x80 <= frame[0] <= 0x8F or frame[0] in (0xDE, 0xDF)) and b"version" in frame
+
+
+def parse_header(frame: bytes) -> Header:
+    """Check the first frame of a message of samples. Unknown keys are ignored."""
+    if len(frame) > MAX_HEADER_BYTES:
+        raise Malformed(f"its header is longer than {MAX_HEADER_BYTES} bytes")
+    return _shaped(_unpack(frame), Header)
+
+
+def parse_message(frames: list[bytes]) -> Message:
+    """Check a publisher's message."""
+    topic = frames[0][:16].decode("ascii", "replace")
+    if len(frames) != 2 or topic not in (*ROW_TOPICS, STATUS_TOPIC):
+        raise Malformed("it is not a topic followed by a map")
+    body = _unpack(frames[1])
+    envelope = _shaped(body, _Envelope)
+    if topic == STATUS_TOPIC:
+        status = body | msgspec.structs.asdict(_shaped(body, _Status))
+        return Message(topic, envelope.seq, envelope.stream, Estimates.empty(), status)
+    columns = {name: _column(body, name) for name in _COLUMNS}
+    if any(name in body for name in _OPTIONAL_COLUMNS):
+        columns |= {name: _column(body, name) for name in _OPTIONAL_COLUMNS}
+    if len({len(column) for column in columns.values()}) > 1:
+        raise Malformed("its columns differ in length")
+    return Message(topic, envelope.seq, envelope.stream, Estimates.from_columns(columns), None)
+
+
+_COLUMN_TYPES: dict[str, Any] = {
+    "time_s": list[_Finite],
+    "locked": list[bool],
+    "channel": list[Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_CHANNELS)]],
+    "track": list[Annotated[int, msgspec.Meta(ge=0, lt=limits.MAX_TRACKS)]],
+}
+
+
+def _column(body: dict[str, Any], name: str) -> list[Any]:
+    try:
+        column: list[Any] = msgspec.convert(body.get(name), _COLUMN_TYPES.get(name, list[float]))
+    except msgspec.ValidationError as error:
+        raise Malformed(f"its column {name} is wrong: {error}") from None
+    return column
+
+
+def _unpack(frame: bytes) -> dict[str, Any]:
+    try:
+        body = msgpack.unpackb(frame)
+    except (ValueError, msgpack.UnpackException):
+        raise Malformed("it is not valid msgpack") from None
+    if not isinstance(body, dict):
+        raise Malformed("it is not a msgpack map")
+    version = body.get("version")
+    if type(version) is not int or version < 1:
+        raise Malformed(f"it has no version; send version {VERSION}")
+    if version > VERSION:
+        raise Malformed(
+            f"it has version {version}, but this streamtrack reads {VERSION}; upgrade streamtrack"
+        )
+    return body
+
+
+def _shaped(body: dict[str, Any], shape: type[_Shape]) -> _Shape:
+    try:
+        return msgspec.convert(body, shape)
+    except msgspec.ValidationError as error:
+        raise Malformed(f"a field is wrong: {error}") from None
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"cannot publish a {type(value).__name__}")
