@@ -16,7 +16,7 @@ from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.runs import Abandoned, Run, StreamingRun, WholeRun, announcing_compilation
 from streamtrack.settings import Settings
 from streamtrack.sinks.base import Sink, Status, Update
-from streamtrack.sources.base import Chunk, EndOfSource, Notify, Source, Stream, ignore
+from streamtrack.sources.base import Chunk, EndOfSource, EndOfStream, Notify, Source, Stream, ignore
 
 POLL_S = 0.1
 STATUS_EVERY_S = 1.0
@@ -104,7 +104,11 @@ class Pipeline:
         patience_s = max(self._duration_s or np.inf, LEAST_PATIENCE_S)
         heard = time.monotonic()
         while not self.stopped:
-            chunk = self.source.read(POLL_S)
+            try:
+                chunk = self.source.read(POLL_S)
+            except EndOfStream:
+                self._end_stream()
+                continue
             while self._requests:
                 self._requests.popleft()()
             if chunk is not None:

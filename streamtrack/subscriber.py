@@ -14,7 +14,7 @@ from streamtrack.estimates import Estimates
 from streamtrack.tomlfile import refuse_unknown
 from streamtrack.wire.frames import ROW_TOPICS, STATUS_TOPIC, Malformed, Message, parse_message
 from streamtrack.wire.keys import KeyPath, Keys
-from streamtrack.wire.link import Link
+from streamtrack.wire.link import Link, binds
 
 
 class Subscriber:
@@ -53,7 +53,7 @@ class Subscriber:
     ) -> None:
         topics = [topics] if isinstance(topics, str) else topics
         refuse_unknown(topics, (*ROW_TOPICS, STATUS_TOPIC), "topic")
-        bind = bind or endpoint.startswith("tcp://*:")
+        bind = binds(endpoint, bind)
         allowed = allow if isinstance(allow, Sequence) and not isinstance(allow, str) else [allow]
         keys = Keys(secret_key, allowed, server_key)
         keys.check(binds=bind, connects=not bind)

@@ -14,11 +14,11 @@ from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
 from streamtrack.settings import Settings
 from streamtrack.sinks.base import Sink, Status, Update
-from streamtrack.sources.base import Stream
+from streamtrack.sources.base import Notify, Stream
 from streamtrack.tomlfile import refuse_unknown
 from streamtrack.wire.frames import STATUS_TOPIC, pack
 from streamtrack.wire.keys import Keys
-from streamtrack.wire.link import Link, Notify
+from streamtrack.wire.link import Link
 
 ROWS_PER_MESSAGE = 512
 QUEUE_MESSAGES = 1000
@@ -76,7 +76,7 @@ class PublisherSink(_Publisher):
     def begin(self, stream: Stream, settings: Settings) -> None:
         if stream is not self._stream:
             self._stream = stream
-            self._identity = {"stream": uuid.uuid4().hex, "start_time": time.time()}
+            self._identity = {"stream": uuid.uuid4().hex, "start_time": stream.start_time or time.time()}
         super().begin(stream, settings)
 
     def write(self, update: Update) -> None:

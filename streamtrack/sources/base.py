@@ -36,6 +36,8 @@ class Stream:
     """Chunks carry each sample's time, and ``sample_rate`` is only the mean rate."""
     first_channel: int = 0
     """The input's own number for the first of these channels. Rows are numbered from it."""
+    start_time: float | None = None
+    """The Unix time of the first sample, where it had to wait before the stream could begin."""
 
 
 class Chunk(NamedTuple):
@@ -52,6 +54,10 @@ class Chunk(NamedTuple):
 
 class EndOfSource(Exception):
     """The source has no more samples."""
+
+
+class EndOfStream(Exception):
+    """The stream is whole, but the source goes on: another may follow."""
 
 
 class Source(Protocol):

@@ -12,9 +12,8 @@ from zmq.utils.monitor import recv_monitor_message
 
 from streamtrack import limits
 from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.sources.base import Notify, ignore
 from streamtrack.wire.keys import Keys, secure
-
-Notify = Callable[[str], None]
 
 RECEIVE_QUEUE_MESSAGES = 256
 LINGER_MS = 300
@@ -37,6 +36,11 @@ def check_endpoint(endpoint: str) -> None:
     port_fits = port == "*" or (port.isascii() and port.isdigit() and len(port) < 6 and int(port) < 2**16)
     if not ((scheme == "tcp" and host and port_fits) or (scheme == "ipc" and address)):
         raise SettingsError(f"{endpoint!r} is not an endpoint; write tcp://127.0.0.1:5555 or ipc://PATH")
+
+
+def binds(endpoint: str, asked: bool) -> bool:
+    """Whether a socket binds: when asked to, or when the host is ``*``, which can't be connected to."""
+    return asked or endpoint.startswith("tcp://*:")
 
 
 def exposure_warning(bound: str, encrypted: bool) -> str | None:
@@ -77,8 +81,8 @@ class Link:
         check_endpoint(endpoint)
         self.endpoint = endpoint
         self.counts = Counter[str]() if counts is None else counts
-        self._bound = bind or endpoint.startswith("tcp://*:")
-        self._notify = notify or (lambda text: None)
+        self._bound = binds(endpoint, bind)
+        self._notify = notify or ignore
         self._told: set[str] = set()
         self._receives = kind in (zmq.SUB, zmq.PULL)
         self._was_talking = False
