@@ -1,0 +1,30 @@
+"""The one decorator for compiled functions."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+from streamtrack.kernels.cache import DiskCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@overload
+def jit(function: Function, /) -> Function: ...
+@overload
+def jit(**options: Any) -> Callable[[Function], Function]: ...
+def jit(function: Any = None, /, **options: Any) -> Any:
+    """Compile with Numba on first use: no GIL, NumPy's rules for division by zero, cached on disk.
+
+    Use it as ``@jit``, or with more of ``numba.njit``'s options as ``@jit(inline="always")``. The
+    cache follows the function's module and what that imports from this package at its top level.
+    """
+
+    def decorate(plain: Function) -> Function:
+        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(plain)
+        if plain.__closure__ is None:  # What a closure captures is not in the cache's key.
+            compiled._cache = DiskCache(plain)
+        return cast(Function, compiled)
+
+    return decorate if function is None else decorate(function)

@@ -1,0 +1,176 @@
+"""The filter's step, stated once. Tracing it gives every kernel: scalar, in lanes, and the adjoint.
+
+m, P: the state's mean and covariance. F: a linearised transition; Q: its noise. H: a measurement's row.
+e, S: an innovation and its variance. K: the gain. Ψ, Λ, λ: the smoother's record (see `layout`).
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtrack.kernels.layout import coefficient_slots
+from streamtrack.kernels.rotation import (
+    RULES,
+    Traced,
+    Turning,
+    identity,
+    phase_direction,
+    turns_and_slopes,
+    zeros,
+)
+from streamtrack.kernels.trace import Scalar, Value, at_least, element, select
+from streamtrack.model.structure import MAX_SAMPLE, Structure
+
+_LEAST_VARIANCE = 1e-300
+
+
+class Innovation(NamedTuple):
+    """One measurement's outcome. Where it is missing, ``error`` and ``weight`` are zero."""
+
+    present: Value
+    error: Scalar
+    variance: Scalar
+    effective_variance: Scalar
+    """S, raised for an outlier."""
+    weight: Scalar
+    """1 / effective_variance."""
+
+
+@dataclass
+class Record:
+    """The Bryson-Frazier steps since the block's start, composed. Each matrix is an array of rows."""
+
+    transition: Traced
+    information: Traced
+    correction: Scalar
+
+
+def _mirrored(matrix: Traced) -> Traced:
+    """The upper triangle on both sides: exactly symmetric, and the lower half is never computed."""
+    return np.where(np.tri(len(matrix), dtype=bool), matrix.T, matrix)
+
+
+@dataclass
+class Step:
+    """Carries ``mean``, ``covariance`` and ``record`` across one sample."""
+
+    structure: Structure
+    coefficients: Traced
+    mean: Traced
+    covariance: Traced
+    record: Record | None = None
+    innovations: list[Innovation] = field(default_factory=list)
+
+    def run(self, sample: list[Value]) -> None:
+        structure = self.structure
+        turning = Turning(
+            structure,
+            *self._read("step_s", 1),
+            *self._read("shift_hz", 1),
+            self._read("link_scale_hz", structure.tracks),
+            self._read("link_centre", structure.tracks),
+            self._read("decay", structure.tracks, structure.harmonics),
+        )
+        audible = self._audible(turning)
+        if structure.continuous:
+            # Simpson's rule on the phase, between exact half steps of V̄. Unlike Runge-Kutta on the
+            # moments, it keeps P positive however far a step turns.
+            edge = turning._replace(duration_s=turning.duration_s / 6, decay=np.ones_like(turning.decay))
+            self._turn(edge)
+            self._drift()
+            self._turn(turning._replace(duration_s=turning.duration_s * (4 / 6)))
+            self._drift()
+            self._turn(edge)
+        else:
+            self._turn(turning)
+            self._drift()
+        self._disturb(audible)
+
+        present = abs(sample[0]) < MAX_SAMPLE
+        if structure.iq:
+            present &= abs(sample[1]) < MAX_SAMPLE
+        for component, measured in zip((0, 1) if structure.iq else (1,), sample, strict=True):
+            H = zeros(structure.size)
+            for track, harmonic in np.ndindex(audible.shape):
+                H[structure.oscillator_index(track, harmonic) + component] = audible[track, harmonic]
+            self._update(H, measured, present)
+
+    def _read(self, name: str, *shape: int) -> Traced:
+        start = getattr(coefficient_slots(self.structure), name)
+        return self.coefficients[start : start + math.prod(shape)].reshape(shape)
+
+    def _audible(self, turning: Turning) -> Traced:
+        """1 for each oscillator, but 0 for an overtone beyond Nyquist."""
+        audible = np.ones_like(turning.decay)
+        turns, _ = turns_and_slopes(turning, self.mean)
+        for track, harmonic in np.ndindex(audible.shape):
+            if harmonic:
+                own_turns = (harmonic + 1) * turns[track] - turning.duration_s * turning.shift_hz
+                audible[track, harmonic] = select(abs(own_turns) < 0.5, 1.0, 0.0)
+        return audible
+
+    def _propagate(self, mean: Traced, F: Traced, Q: Traced | float) -> None:
+        self.mean = mean
+        self.covariance = _mirrored(Q + F @ self.covariance @ F.T)
+        if self.record:
+            self.record.transition = F @ self.record.transition
+
+    def _turn(self, turning: Turning) -> None:
+        self._propagate(*RULES[self.structure.rule](turning, self.mean, self.covariance))
+
+    def _drift(self) -> None:
+        """The Matérn prior's exact step."""
+        structure = self.structure
+        shape = structure.tracks, structure.order, structure.order
+        F, Q = identity(structure.size), zeros(structure.size, structure.size)
+        for track in range(structure.tracks):
+            v = slice(structure.frequency_index(track), structure.frequency_index(track) + structure.order)
+            F[v, v] = self._read("prior_transition", *shape)[track]
+            Q[v, v] = self._read("prior_noise", *shape)[track]
+        self._propagate(F @ self.mean, F, Q)
+
+    def _disturb(self, audible: Traced) -> None:
+        """The oscillators' noise. An overtone that is not heard also trades its mean for variance,
+        so that it adds nothing to the signal and is learnt again when it returns."""
+        structure, m, P = self.structure, self.mean.copy(), self.covariance.copy()
+        noise = self._read("oscillator_noise", *audible.shape)
+        for track, harmonic in np.ndindex(audible.shape):
+            i = structure.oscillator_index(track, harmonic)
+            forgotten = (0.5 - 0.5 * audible[track, harmonic]) * (m[i : i + 2] @ m[i : i + 2])
+            P[[i, i + 1], [i, i + 1]] += noise[track, harmonic] + forgotten
+            m[i : i + 2] *= audible[track, harmonic]
+        for track in range(structure.tracks if structure.shaped_noise else 0):
+            oscillators = slice(structure.oscillator_index(track, 0), structure.frequency_index(track))
+            for name, direction in (
+                ("phase_noise", phase_direction(structure, m, track)),
+                ("amplitude_noise", m),
+            ):
+                along = direction[oscillators]
+                P[oscillators, oscillators] += np.outer(
+                    along * self._read(name, structure.tracks)[track], along
+                )
+        self.mean, self.covariance = m, _mirrored(P)
+
+    def _update(self, H: Traced, measured: Value, present: Value) -> None:
+        (noise_variance,), (outlier,) = self._read("noise_variance", 1), self._read("outlier", 1)
+        PH = self.covariance @ H
+        S = noise_variance + H @ PH
+        e = select(present, measured - H @ self.mean, 0.0)
+        # The floor is ready before S is, so outliers and missing samples cost the chain one maximum.
+        floor = at_least(outlier * e * e, noise_variance + _LEAST_VARIANCE)
+        effective = at_least(S, select(present, floor, math.inf))
+        weight = 1.0 / effective
+        K = PH * weight
+        self.mean = self.mean + (PH * e) * weight
+        self.covariance = _mirrored(self.covariance - np.outer(K, PH))
+        self.innovations.append(Innovation(present, e, S, effective, weight))
+        if record := self.record:
+            seen = H @ record.transition
+            weighted = seen * weight
+            record.information = (
+                record.information + np.array([element(seen, i) for i in range(len(H))]) * weighted
+            )
+            record.correction = record.correction + weighted * e
+            record.transition = record.transition - K * seen
