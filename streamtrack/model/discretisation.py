@@ -105,3 +105,15 @@ def noise_time(damping_per_s: ArrayLike, step_s: ArrayLike) -> Floats:
     step = np.asarray(step_s, dtype=np.float64)
     x = 2 * np.asarray(damping_per_s, dtype=np.float64) * step
     return np.asarray(step * np.where(x == 0, 1.0, -np.expm1(-x) / np.where(x == 0, 1.0, x)))
+
+
+def noise_time_slope(damping_per_s: ArrayLike, step_s: ArrayLike) -> Floats:
+    """The derivative of `noise_time` by λ: −2Δ² P(2, x) / x² with x = 2λΔ."""
+    step = np.asarray(step_s, dtype=np.float64)
+    x = 2 * np.asarray(damping_per_s, dtype=np.float64) * step
+    small = np.abs(x) < 1e-3
+    safe = np.where(small, 1.0, x)
+    ratio = np.where(
+        small, 1 / 2 - x / 3 + x * x * (1 / 8 - x / 30), (-np.expm1(-safe) - safe * np.exp(-safe)) / safe**2
+    )
+    return np.asarray(-2 * step**2 * ratio)
