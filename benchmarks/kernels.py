@@ -1,0 +1,124 @@
+"""The kernels beside dynamax, in CPU time: python -m benchmarks.kernels
+
+48 kHz, a row each 10 ms, a lag of 50 ms. Each row first checks that both sides find the same track.
+"""
+
+import numpy as np
+
+from benchmarks.peers import cpu_seconds, dynamax_run, sweep_problem
+from streamtrack.kernels.buffers import pack_state
+from streamtrack.kernels.call import call_advance
+from streamtrack.kernels.coefficients import build_coefficients
+from streamtrack.kernels.jit import jit
+from streamtrack.kernels.layout import record_slots
+from streamtrack.kernels.likelihood import likelihood_gradient, negative_log_likelihood
+from streamtrack.kernels.smoother import scratch_size, smooth_lagged
+from streamtrack.kernels.variants import step_address
+from streamtrack.model.structure import LINKS, Structure
+
+HOP, LAG_HOPS, LANES = 480, 5, 8
+PASSES = 10  # Our side is run this often for each timing, to lift it well above the clock's noise.
+
+
+@jit
+def stream(address, state, coefficients, hops, lag, components, states, records, scratch, means, variances):
+    n = means.shape[1]
+    for hop in range(len(hops)):
+        call_advance(address, state, coefficients, hops[hop], hops.shape[1], records[hop % len(records)])
+        for i in range(len(state)):
+            states[hop % len(states), i] = state[i]
+        if hop >= lag:
+            row = hop - lag
+            smooth_lagged(states, records, n, row, hop, components, scratch, means[row], variances[row])
+
+
+def fixed_lag_run(problem, lag):
+    """A function that streams the problem and returns V's mean at each hop."""
+    structure, parameters, samples, step_s, *initial = problem
+    address, v, n = step_address(structure, record=lag > 0), structure.frequency_index(), structure.size
+    state, hops = pack_state(structure, *initial), samples.reshape(-1, HOP)
+    coefficients = build_coefficients(structure, parameters, step_s)
+    rings = np.empty((lag + 1, len(state))), np.empty((lag + 1, record_slots(structure).size))
+    means, variances = np.empty((len(hops) - lag, n)), np.empty((len(hops) - lag, 1))
+    fixed = coefficients, hops, lag, np.array([v]), *rings, np.empty(scratch_size(n)), means, variances
+
+    def run():
+        for _ in range(PASSES):
+            stream(address, state.copy(), *fixed)
+        return means[:, v]
+
+    return run
+
+
+def show(work, seconds, other_seconds, count, ratio, target, met):
+    times = f"{seconds / count * 1e9:8.1f} {other_seconds / count * 1e9:9.1f}"
+    print(f"{work:48} {times} {ratio:8.2f}x  {target:12} {'' if met else 'MISSED'}", flush=True)
+
+
+def beside_dynamax(work, structure, method, target):
+    problem = sweep_problem(structure)
+    ours, theirs = fixed_lag_run(problem, 0 if method == "ekf" else LAG_HOPS), dynamax_run(problem, method)
+    track, (expected, variance) = ours(), (np.asarray(x)[HOP - 1 :: HOP] for x in theirs())
+    if not np.all(np.abs(track - expected[: len(track)]) < np.sqrt(variance[: len(track)])):
+        raise RuntimeError(f"{work}: the two tracks differ by more than a standard deviation")
+    seconds, peer_seconds = cpu_seconds(ours, theirs) / (PASSES, 1)
+    ratio = peer_seconds / seconds
+    show(work, seconds, peer_seconds, len(problem.samples), ratio, f"{target}x or more", ratio >= target)
+
+
+def gradient_beside_likelihood(structure):
+    problem = sweep_problem(structure)
+    seconds, alone = cpu_seconds(
+        lambda: likelihood_gradient(*problem), lambda: negative_log_likelihood(*problem), repeats=15
+    )
+    work = f"{structure.filter.upper()} likelihood with gradient, J={structure.harmonics}"
+    show(work, seconds, alone, len(problem.samples), seconds / alone, "4x or less", seconds <= 4 * alone)
+
+
+def long_lag_beside_short(structure):
+    problem = sweep_problem(structure, duration_s=10)
+    long, short = (
+        cpu_seconds(fixed_lag_run(problem, 10 * LAG_HOPS), fixed_lag_run(problem, LAG_HOPS)) / PASSES
+    )
+    work = f"Ten times the lag, J={structure.harmonics}"
+    show(work, long, short, len(problem.samples), long / short, "1.3x or less", long <= 1.3 * short)
+
+
+def lanes_beside_one(structure):
+    _, parameters, samples, step_s, *initial = sweep_problem(structure)
+    coefficients, state = build_coefficients(structure, parameters, step_s), pack_state(structure, *initial)
+
+    def run_with(lanes):
+        wide = [np.repeat(x[:, None], lanes, axis=1) for x in (state, coefficients, samples)]
+        address, record = step_address(structure, lanes), np.empty((record_slots(structure).size, lanes))
+        return lambda: call_advance(address, wide[0].copy(), *wide[1:], len(samples), record)
+
+    wide, single = cpu_seconds(run_with(LANES), run_with(1), repeats=15) / (LANES, 1)
+    show(
+        f"EKF and record in {LANES} lanes, J={structure.harmonics}",
+        wide,
+        single,
+        len(samples),
+        single / wide,
+        "",
+        True,
+    )
+
+
+def main():
+    print(f"{'Nanoseconds a sample':48} {'ours':>8} {'beside':>9} {'ratio':>9}  target")
+    for link in LINKS:
+        beside_dynamax(f"EKF alone, J=1, {link}", Structure(link=link), "ekf", 80)
+        beside_dynamax(f"EKF with smoother, J=1, {link}", Structure(link=link), "ekf smoother", 80)
+    beside_dynamax("EKF with smoother, J=4, softplus", Structure(4), "ekf smoother", 50)
+    beside_dynamax("CKF with smoother, J=4, softplus", Structure(4, filter="ckf"), "unscented smoother", 50)
+    for filter in "ekf", "ckf":
+        for harmonics in 1, 3, 6:
+            gradient_beside_likelihood(Structure(harmonics, filter=filter))
+    for harmonics in 1, 4:
+        long_lag_beside_short(Structure(harmonics, link="exp"))
+        lanes_beside_one(Structure(harmonics, link="exp"))
+
+
+if __name__ == "__main__":
+    main()
