@@ -52,6 +52,10 @@ class LineFile:
         self._file.close()
 
 
+def column_names(velocity: bool) -> list[str]:
+    return [field.name for field in fields(Estimates) if velocity or field.default is not None]
+
+
 def _batches(rows: Estimates) -> Iterator[Estimates]:
     return (rows[start : start + ROWS_PER_WRITE] for start in range(0, len(rows), ROWS_PER_WRITE))
 
@@ -72,7 +76,7 @@ class _TextSink(Sink):
 
     def _open(self, velocity: bool) -> LineFile:
         if self._file is None:
-            self._names = [field.name for field in fields(Estimates) if velocity or field.default is not None]
+            self._names = column_names(velocity)
             self._file = LineFile(self._path)
             self._file.write(self._header())
         return self._file
