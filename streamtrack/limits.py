@@ -14,3 +14,5 @@ MAX_MESSAGE_BYTES = 16 * 2**20
 """A longer ZeroMQ message is counted and dropped."""
 MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES
 """A peer that announces a longer frame is hung up on, before any memory is set aside for it."""
+MAX_TABLE_BYTES = 512 * 2**20
+"""A text table is parsed in memory."""

@@ -63,10 +63,12 @@ class EndOfStream(Exception):
 class Source(Protocol):
     """A supplier of chunks, used by one thread."""
 
-    stream: Stream | None
-    """The stream to come, where it is known before `start`, so that kernels can compile first."""
     counts: Counter[str]
     """Faults so far by kind, such as ``gaps``, ``overflows``, ``dropped`` and ``malformed``."""
+
+    @property
+    def stream(self) -> Stream | None:
+        """The stream to come, where it is known before `start`, so that kernels can compile first."""
 
     def start(self) -> None:
         """Open the device or socket."""

@@ -1,6 +1,5 @@
 """A built-in noisy signal of the kind that the settings are meant for."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamtrack.settings import Settings
 from streamtrack.sources.base import Chunk, EndOfSource, Stream
+from streamtrack.sources.recorded import Recorded
 
 Array = NDArray[np.float64]
 Contour = Callable[[Array], tuple[Array, Array]]
@@ -94,24 +94,19 @@ def scene_for(settings: Settings, iq: bool = False) -> Scene:
     return replace(scene, sample_rate=max(scene.sample_rate, 2.5 * abs(fmin or 0), 2.5 * abs(fmax or 0)))
 
 
-class DemoSource:
+class DemoSource(Recorded):
     """The same samples on every run."""
 
     def __init__(self, settings: Settings, *, endless: bool = False, iq: bool = False) -> None:
         self.scene = scene = scene_for(settings, iq)
         length = None if endless else round(scene.duration_s * scene.sample_rate)
-        self._stream = Stream("demo", scene.sample_rate, iq=scene.iq, length=length)
-        self.stream: Stream | None = self._stream
-        self.counts: Counter[str] = Counter()
+        super().__init__(Stream("demo", scene.sample_rate, iq=scene.iq, length=length))
         self._random = np.random.default_rng(0)
         self._turns = np.zeros(settings.tracks)
         self._position = 0
 
-    def start(self) -> None:
-        pass
-
     def read(self, timeout_s: float) -> Chunk:
-        scene, length = self.scene, self._stream.length
+        scene, length = self.scene, self.stream.length
         count = BLOCK if length is None else min(BLOCK, length - self._position)
         if not count:
             raise EndOfSource
@@ -124,7 +119,4 @@ class DemoSource:
             self._turns[track] = turns[-1] % 1
             for harmonic in range(1, scene.harmonics + 1):
                 samples += AMPLITUDE / harmonic * loudness * np.exp(2j * np.pi * harmonic * turns)
-        return Chunk(self._stream, (samples if scene.iq else samples.real.copy())[:, None])
-
-    def close(self) -> None:
-        pass
+        return Chunk(self.stream, (samples if scene.iq else samples.real.copy())[:, None])

@@ -48,6 +48,19 @@ class SampleType:
         return values.reshape(-1, channels)
 
 
+@dataclass(frozen=True)
+class Integer24(SampleType):
+    """Real 24-bit integers, which NumPy and SigMF lack, in the first three bytes of each component."""
+
+    big_endian: bool = False
+
+    def decode(self, data: bytes | bytearray | memoryview, channels: int = 1) -> NDArray[Any]:
+        parts = np.frombuffer(data, np.uint8).reshape(-1, self.size)[:, :3]
+        padded = np.zeros((len(parts), 4), np.uint8)
+        padded[:, 1:] = parts[:, ::-1] if self.big_endian else parts
+        return sample_type("ri32_le").decode(padded.tobytes(), channels)
+
+
 @cache
 def sample_type(name: str) -> SampleType:
     """The type with this SigMF name. Raises `SettingsError` if there is none."""

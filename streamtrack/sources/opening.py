@@ -1,41 +1,15 @@
 """From the name that a user gives to a source of samples."""
 
-import math
-from dataclasses import dataclass
+from contextlib import suppress
 from pathlib import Path
 
-from streamtrack.errors import SettingsError
+from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.settings import Settings
 from streamtrack.sources.base import Notify, Source, ignore
+from streamtrack.sources.options import SourceOptions
 from streamtrack.sources.wrappers import Paced, Selected
 
-
-@dataclass(frozen=True, kw_only=True)
-class SourceOptions:
-    """How to read a source. The command's source flags have the same names."""
-
-    channel: int | None = None
-    """Keep only this channel. With ``iq`` it counts pairs."""
-    iq: bool = False
-    """Take real channels in pairs, as I and Q."""
-    rate: float | None = None
-    dtype: str | None = None
-    """A SigMF type name. It marks a file as raw samples."""
-    channels: int | None = None
-    """Interleaved channels in raw samples, or channels to open on a device."""
-    time_column: str | None = None
-    time_unit: str | None = None
-    decimal: str | None = None
-    wait: bool = False
-    """Wait for a microphone that is missing or vanishes."""
-    paced: bool = False
-    """Play a file or the demo in real time."""
-    endless: bool = False
-    """The demo goes on for ever."""
-
-    def __post_init__(self) -> None:
-        if self.rate is not None and not 0 < self.rate < math.inf:
-            raise SettingsError(f"rate is {self.rate:g}; use a positive number of samples a second")
+__all__ = ["SourceOptions", "files_of", "is_endpoint", "is_microphone", "open_source"]
 
 
 def is_endpoint(name: str) -> bool:
@@ -77,6 +51,27 @@ def _open(name: str, options: SourceOptions, settings: Settings, notify: Notify)
         return DemoSource(settings, endless=options.endless, iq=options.iq)
     if is_endpoint(name):
         raise SettingsError(f"cannot read {name}: this build has no ZeroMQ source")
-    from streamtrack.sources.audio import AudioFile
+    if is_microphone(name):
+        from streamtrack.sources.microphone import Microphone
 
-    return AudioFile(Path(name), notify)
+        channels = options.channels or ((options.channel or 0) + 1) * (2 if options.iq else 1)
+        return Microphone(name[4:], channels, options.rate, options.wait, notify)
+    from streamtrack.sources.files import open_file, open_pipe
+
+    if name == "-":
+        return open_pipe(0, "standard input", options, notify)
+    return open_file(Path(name), options, notify)
+
+
+def files_of(name: str) -> list[Path]:
+    """The files that a source reads."""
+    from streamtrack.sources import sigmf
+
+    if name == "demo" or is_endpoint(name) or is_microphone(name):
+        return []
+    path = Path("/dev/stdin" if name == "-" else name)
+    meta = sigmf.metadata_of(path)
+    if meta is not None:
+        with suppress(StreamtrackError, OSError):  # Opening the source will say what is wrong.
+            return [path, meta, sigmf.dataset_of(meta)]
+    return [path, meta or path]

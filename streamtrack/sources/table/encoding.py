@@ -1,0 +1,40 @@
+"""Telling text from binary data, and how the text is encoded."""
+
+import codecs
+import re
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_PADDING = "\x00\x1a"
+"""A logger that lost power leaves zeros at the end, and DOS marks the end with Ctrl-Z."""
+
+
+def encoding_of(start: bytes) -> str | None:
+    """The encoding of a file that starts so, or None if it is not text."""
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig":
+        zeros_even, zeros_odd = start[0::2].count(0), start[1::2].count(0)
+        if abs(zeros_even - zeros_odd) > len(start) / 4:
+            encoding = "utf-16-le" if zeros_odd > zeros_even else "utf-16-be"
+    text = start.decode(encoding, "replace").rstrip(_PADDING)
+    plain = sum(letter.isascii() for letter in text)
+    lines = "\n" in text or "\r" in text or "," in text or len(text) < 80
+    return encoding if lines and plain > len(text) / 2 and not _BINARY.search(text) else None
+
+
+def decode(data: bytes) -> str:
+    """The text, with ``\\n`` for line ends.
+
+    Digits are the same in every legacy code page, so a wrong guess can spoil only a column's name.
+    """
+    encoding = encoding_of(data[:4096]) or "utf-8-sig"
+    try:
+        text = data.decode(encoding, "strict" if encoding == "utf-8-sig" else "replace")
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return text.rstrip(_PADDING).replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
