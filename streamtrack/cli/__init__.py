@@ -18,6 +18,7 @@ from streamtrack.errors import SettingsError, StreamtrackError
 
 COMMANDS = {
     "track": "track a file, a microphone, a stream or the demo",
+    "devices": "list the input devices",
     "presets": "list the presets, or print one",
 }
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import argparse
 import math
 from dataclasses import fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streamtrack.settings import Settings, preset_names
+from streamtrack.settings import PARAMS_MODES, Settings, preset_names
+from streamtrack.sinks.formats import SUFFIXES
 
 if TYPE_CHECKING:
     from streamtrack.sources.opening import SourceOptions
@@ -56,6 +58,7 @@ def add_source_flags(parser: argparse.ArgumentParser, *, live: bool = True) -> N
     add("--time-column", metavar="COLUMN", help="a table's time column: a name, a number from 0, or none")
     add("--time-unit", metavar="UNIT", help="the unit of that column: s, ms, us, ns, min, h or d")
     add("--decimal", choices=["point", "comma"], help="a table's decimal mark")
+    add("--date-order", choices=["dmy", "mdy"], help="how a table means 01/02/2024")
     if live:
         add("--wait", action="store_true", help="wait for a microphone that is missing or vanishes")
 
@@ -69,3 +72,16 @@ def source_options_from(arguments: argparse.Namespace, **overrides: Any) -> Sour
         if field.name in arguments
     }
     return SourceOptions(**given | overrides)
+
+
+def add_format_flag(parser: argparse._ActionsContainer, default: str = "by extension, else csv") -> None:
+    parser.add_argument("--format", metavar="NAME", help=f"{', '.join(SUFFIXES)} (default: {default})")
+
+
+def input_files(arguments: argparse.Namespace, settings: Settings, *sources: str) -> list[Path]:
+    """Every file that the command will read, so that no output is written over one."""
+    from streamtrack.sources.opening import files_of
+
+    params = None if settings.params in PARAMS_MODES else settings.params
+    named = [Path(name) for name in (arguments.config, params) if name is not None]
+    return named + [path for source in sources for path in files_of(source)]

@@ -3,34 +3,75 @@
 Without -o, a terminal gets a live readout and a pipe gets CSV.
 """
 
+from __future__ import annotations
+
 import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from streamtrack.cli import flags
 from streamtrack.cli.messages import say
 from streamtrack.cli.signals import stopping_on_signals
+from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.sinks.formats import check_outputs, format_of, open_output
+
+if TYPE_CHECKING:
+    from streamtrack.sinks.base import Sink
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=flags.SOURCE_HELP)
     output = parser.add_argument_group("output")
-    output.add_argument("-o", "--output", metavar="FILE", help="write the smoothed rows here")
+    output.add_argument(
+        "-o", "--output", metavar="FILE", help="write the smoothed rows here (- for standard output)"
+    )
+    flags.add_format_flag(output)
+    output.add_argument("--plot", type=Path, metavar="PNG", help="save the track over a spectrogram")
+    output.add_argument("--realtime", action="store_true", help="play a file or the demo at its own pace")
     flags.add_source_flags(parser)
     flags.add_settings_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pathlib import Path
+    settings = flags.settings_from(arguments)
+    path = None if arguments.output in (None, "-") else Path(arguments.output)
+    watching = arguments.output is None and arguments.format is None and sys.stdout.isatty()
+    if format_of(path, arguments.format) == "npz" and path is None and sys.stdout.isatty():
+        raise SettingsError("npz is a binary format; give -o FILE")
+    check_outputs(
+        filter(None, [path, arguments.plot]), flags.input_files(arguments, settings, arguments.source)
+    )
 
     from streamtrack.pipeline import Pipeline
-    from streamtrack.sinks.base import Sink
-    from streamtrack.sinks.text import CsvSink
+    from streamtrack.sinks.plot import PlotSink
+    from streamtrack.sinks.summary import SummarySink
     from streamtrack.sources.opening import open_source
 
-    settings = flags.settings_from(arguments)
-    source = open_source(
-        arguments.source, flags.source_options_from(arguments), settings=settings, notify=say
-    )
-    sinks: list[Sink] = [CsvSink(Path(arguments.output) if arguments.output else None)]
+    summary = SummarySink()
+    sinks: list[Sink] = [summary]
+    if not watching:
+        sinks.append(open_output(path, arguments.format))
+    if watching or (path is not None and sys.stderr.isatty()):
+        from streamtrack.cli.readout import Readout
+
+        sinks.append(Readout(sys.stdout if watching else sys.stderr, arguments.duration))
+    if arguments.plot:
+        sinks.append(PlotSink(arguments.plot))
+
+    # Unpaced, the demo would be over before its readout could be seen.
+    paced = arguments.realtime or (watching and arguments.source == "demo" and not arguments.plot)
+    options = flags.source_options_from(arguments, paced=paced, endless=arguments.duration is not None)
+    source = open_source(arguments.source, options, settings=settings, notify=say)
     pipeline = Pipeline(source, settings, sinks, duration_s=arguments.duration, notify=say)
     with stopping_on_signals(pipeline.stop):
         pipeline.run()
+
+    result = summary.summary()
+    if not result.duration_s and not pipeline.stopped and not (source.stream is None or source.stream.live):
+        raise StreamtrackError(f"{source.stream.name} holds no samples; check the program that wrote it")
+    if result.duration_s:
+        advice = "; add -o FILE to keep the rows" if watching else ""
+        if result.median_hz is None:
+            advice = "; if there is a signal, try a --preset, or a band with --fmin and --fmax"
+        say(f"tracked {result}{advice}")
