@@ -18,6 +18,9 @@ from streamtrack.errors import SettingsError, StreamtrackError
 
 COMMANDS = {
     "track": "track a file, a microphone, a stream or the demo",
+    "send": "send a source's samples to a ZeroMQ endpoint",
+    "listen": "print or record the estimates that a tracker publishes",
+    "keys": "make a key pair for encrypted sockets",
     "devices": "list the input devices",
     "presets": "list the presets, or print one",
 }

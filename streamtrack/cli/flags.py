@@ -8,6 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from streamtrack.cli.network import add_receiving_flags
 from streamtrack.settings import PARAMS_MODES, Settings, preset_names
 from streamtrack.sinks.formats import SUFFIXES
 
@@ -61,6 +62,7 @@ def add_source_flags(parser: argparse.ArgumentParser, *, live: bool = True) -> N
     add("--date-order", choices=["dmy", "mdy"], help="how a table means 01/02/2024")
     if live:
         add("--wait", action="store_true", help="wait for a microphone that is missing or vanishes")
+        add_receiving_flags(parser)
 
 
 def source_options_from(arguments: argparse.Namespace, **overrides: Any) -> SourceOptions:

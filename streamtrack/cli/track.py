@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamtrack.cli import flags
+from streamtrack.cli import flags, network
 from streamtrack.cli.messages import say
 from streamtrack.cli.signals import stopping_on_signals
 from streamtrack.errors import SettingsError, StreamtrackError
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--plot", type=Path, metavar="PNG", help="save the track over a spectrogram")
     output.add_argument("--realtime", action="store_true", help="play a file or the demo at its own pace")
     flags.add_source_flags(parser)
+    network.add_publishing_flags(parser)
     flags.add_settings_flags(parser)
 
 
@@ -39,9 +40,8 @@ def run(arguments: argparse.Namespace) -> None:
     watching = arguments.output is None and arguments.format is None and sys.stdout.isatty()
     if format_of(path, arguments.format) == "npz" and path is None and sys.stdout.isatty():
         raise SettingsError("npz is a binary format; give -o FILE")
-    check_outputs(
-        filter(None, [path, arguments.plot]), flags.input_files(arguments, settings, arguments.source)
-    )
+    inputs = flags.input_files(arguments, settings, arguments.source) + network.key_files(arguments)
+    check_outputs(filter(None, [path, arguments.plot]), inputs)
 
     from streamtrack.pipeline import Pipeline
     from streamtrack.sinks.plot import PlotSink
@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> None:
     from streamtrack.sources.opening import open_source
 
     summary = SummarySink()
-    sinks: list[Sink] = [summary]
+    publishers = network.open_publishers(arguments)
+    sinks: list[Sink] = [*publishers, summary]  # Subscribers first: they are waiting.
     if not watching:
         sinks.append(open_output(path, arguments.format))
     if watching or (path is not None and sys.stderr.isatty()):
@@ -59,12 +60,15 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         sinks.append(PlotSink(arguments.plot))
 
-    # Unpaced, the demo would be over before its readout could be seen.
-    paced = arguments.realtime or (watching and arguments.source == "demo" and not arguments.plot)
+    # Unpaced, the demo would be over before its readout could be seen, or a subscriber could join.
+    followed = bool(publishers) or (watching and not arguments.plot)
+    paced = arguments.realtime or (followed and arguments.source == "demo")
     options = flags.source_options_from(arguments, paced=paced, endless=arguments.duration is not None)
     source = open_source(arguments.source, options, settings=settings, notify=say)
     pipeline = Pipeline(source, settings, sinks, duration_s=arguments.duration, notify=say)
     with stopping_on_signals(pipeline.stop):
+        if arguments.await_subscriber:
+            network.await_subscribers(publishers, lambda: pipeline.stopped)
         pipeline.run()
 
     result = summary.summary()

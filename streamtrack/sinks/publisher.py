@@ -29,7 +29,7 @@ _JOIN_S = 0.3
 _STREAM_FIELDS = ("name", "sample_rate", "channels", "iq", "start_s", "centre_hz")
 
 
-class _Publisher(Sink):
+class Publisher(Sink):
     """An XPUB socket. It never blocks: a subscriber whose queue is full misses messages."""
 
     def __init__(self, endpoint: str, *, bind: bool, keys: Keys | None, notify: Notify | None) -> None:
@@ -62,7 +62,7 @@ class _Publisher(Sink):
         self._link.close()
 
 
-class PublisherSink(_Publisher):
+class PublisherSink(Publisher):
     """The topics ``live``, ``smoothed`` and ``status``."""
 
     def __init__(
@@ -105,7 +105,7 @@ class PublisherSink(_Publisher):
         self._link.socket.send_multipart([topic.encode(), frame])
 
 
-class FloatSink(_Publisher):
+class FloatSink(Publisher):
     """Chosen columns of the smoothed rows as bare float32, which GNU Radio's ZMQ SUB Source reads."""
 
     def __init__(

@@ -50,7 +50,9 @@ def _open(name: str, options: SourceOptions, settings: Settings, notify: Notify)
 
         return DemoSource(settings, endless=options.endless, iq=options.iq)
     if is_endpoint(name):
-        raise SettingsError(f"cannot read {name}: this build has no ZeroMQ source")
+        from streamtrack.sources.network import NetworkSource
+
+        return NetworkSource(name, options, notify)
     if is_microphone(name):
         from streamtrack.sources.microphone import Microphone
 

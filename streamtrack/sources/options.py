@@ -1,6 +1,7 @@
 """How to read a source."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from streamtrack import limits
@@ -30,6 +31,16 @@ class SourceOptions:
     """Play a file or the demo in real time."""
     endless: bool = False
     """The demo goes on for ever."""
+    bind: bool = False
+    """For an endpoint, like the fields below: bind instead of connecting."""
+    pull: bool = False
+    key: str | None = None
+    """Take only GNU Radio's messages with this key."""
+    once: bool = False
+    """The source ends when its first stream does."""
+    secret_key: str | None = None
+    allow: Sequence[str] | None = None
+    server_key: str | None = None
 
     def __post_init__(self) -> None:
         if self.rate is not None and not 0 < self.rate < math.inf:

@@ -42,6 +42,8 @@ class Header(msgspec.Struct, frozen=True, omit_defaults=True):
     start_s: _Finite = 0.0
     """The time of index 0."""
     centre_hz: _Finite | None = None
+    first_channel: Annotated[int, msgspec.Meta(ge=0)] = 0
+    """The number of the first channel, where these are part of a larger array."""
     lossless: bool = False
     """The sender will wait, so a receiver that falls behind should drop nothing."""
     end: bool = False

@@ -1,9 +1,10 @@
-"""Plain pyzmq peers, which know nothing of streamtrack."""
+"""Plain pyzmq peers, which know nothing of streamtrack, and separate processes."""
 
 import pytest
 import zmq
 
 from tests.net.helpers import ANY_PORT, PATIENCE_S
+from tests.net.programs import Program
 
 
 @pytest.fixture
@@ -40,3 +41,18 @@ def connect(plain_socket):
         return socket
 
     return make
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Starts ``streamtrack`` commands, or scripts, in the scratch folder. None outlives the test."""
+    programs = []
+
+    def start(*arguments):
+        programs.append(Program(arguments, tmp_path, len(programs)))
+        return programs[-1]
+
+    yield start
+    for program in programs:
+        program.process.kill()
+        program.process.wait()

@@ -1,8 +1,10 @@
 """Endpoints, signals and waiting, for the tests that use sockets."""
 
 import socket
+import struct
 import time
 
+import msgpack
 import numpy as np
 
 from streamtrack import Estimates
@@ -10,6 +12,8 @@ from streamtrack import Estimates
 PATIENCE_S = 180
 """Long enough for a cold kernel cache on a loaded machine. A passing test never waits for it."""
 ANY_PORT = "tcp://127.0.0.1:*"
+RATE = 8000
+HEADER = {"version": 1, "sample_rate": RATE, "dtype": "rf32_le", "channels": 1}
 
 
 def free_endpoint():
@@ -39,3 +43,14 @@ def assert_same_rows(actual, expected):
     assert list(actual.columns()) == list(expected.columns())
     for name, column in expected.columns().items():
         np.testing.assert_allclose(getattr(actual, name), column, rtol=1e-9, atol=1e-12, err_msg=name)
+
+
+def native(index, samples, **header):
+    return [msgpack.packb(HEADER | {"index": index} | header), np.asarray(samples).tobytes()]
+
+
+def tagged(index, samples, tags=()):
+    """A frame as GNU Radio sends it with pass_tags. Each tag is three serialised PMTs."""
+    return (
+        struct.pack("<HBQQ", 0x5FF0, 1, index, len(tags)) + b"".join(bytes(8) + tag for tag in tags) + samples
+    )

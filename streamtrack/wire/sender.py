@@ -1,0 +1,102 @@
+"""Sending chunks as native messages."""
+
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import zmq
+from msgspec.structs import replace
+
+from streamtrack.errors import SettingsError
+from streamtrack.sources.base import Chunk, Notify, Stream
+from streamtrack.wire.frames import Header, pack_header
+from streamtrack.wire.keys import Keys
+from streamtrack.wire.link import LINGER_MS, Link
+
+MESSAGE_BYTES = 2**16
+_POLL_S = 0.1
+
+
+class Sender:
+    """A PUB or PUSH socket for samples. Every wait ends soon after ``stopped()`` becomes true.
+
+    A ``lossless`` one waits for its slowest receiver, as PUSH always does.
+    """
+
+    def __init__(
+        self,
+        endpoint: str,
+        *,
+        push: bool,
+        bind: bool,
+        lossless: bool,
+        keys: Keys,
+        stopped: Callable[[], bool],
+        notify: Notify,
+    ) -> None:
+        self._link = Link(zmq.PUSH if push else zmq.XPUB, endpoint, bind=bind, keys=keys, notify=notify)
+        self._link.socket.sndtimeo = round(_POLL_S * 1000)
+        if lossless and not push:
+            self._link.socket.xpub_nodrop = True
+        self.endpoint = self._link.endpoint
+        self._push, self._lossless, self._stopped = push, lossless, stopped
+        self._stream: Stream | None = None
+        self._header: Header
+
+    def wait_for_receiver(self) -> None:
+        while not self._stopped():
+            if self._link.receive(_POLL_S) is not None or (
+                self._push and self._link.socket.poll(0, zmq.POLLOUT)
+            ):
+                return
+
+    def send(self, chunk: Chunk) -> None:
+        stream = chunk.stream
+        if stream.uneven:
+            raise SettingsError(
+                f"{stream.name} is unevenly sampled, which messages can't carry; track the file"
+            )
+        samples = np.ascontiguousarray(chunk.samples, chunk.samples.dtype.newbyteorder("<"))
+        dtype = f"{'c' if stream.iq else 'r'}f{8 * samples.real.itemsize}_le"
+        if stream is not self._stream:
+            self.end_stream()
+            self._stream = stream
+            self._header = Header(
+                float(stream.sample_rate),
+                dtype,
+                stream.channels,
+                index=0,
+                stream=uuid.uuid4().hex,
+                start_s=float(stream.start_s),
+                centre_hz=stream.centre_hz,
+                first_channel=stream.first_channel,
+                lossless=self._lossless,
+            )
+        self._header = replace(self._header, dtype=dtype, index=self._header.index + chunk.gap)
+        step = max(1, MESSAGE_BYTES // (samples.itemsize * stream.channels))
+        for first in range(0, len(samples), step):
+            part = samples[first : first + step]
+            if not self._put(self._header, part.tobytes()):
+                return
+            self._header = replace(self._header, index=self._header.index + len(part))
+
+    def end_stream(self) -> None:
+        """Tell receivers that the stream is whole, so that they flush their smoothers."""
+        if self._stream is not None:
+            self._put(replace(self._header, end=True), b"")
+            self._stream = None
+
+    def _put(self, header: Header, payload: bytes) -> bool:
+        while True:
+            self._link.receive(0)  # Connections and subscriptions come and go.
+            with suppress(zmq.Again):
+                self._link.socket.send_multipart([pack_header(header), payload])
+                return True
+            if self._stopped():
+                return False
+
+    def close(self) -> None:
+        """Release the socket, once everything has left if nothing may be lost. A signal cuts that short."""
+        patient = (self._lossless or self._push) and not self._stopped()
+        self._link.close(-1 if patient else LINGER_MS)
