@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from streamtrack.estimates import Estimates
     from streamtrack.settings import Settings
     from streamtrack.subscriber import Subscriber
+    from streamtrack.tracker import Tracker
+    from streamtrack.tracking import track
 
 __version__ = "0.1.0"
 
@@ -20,6 +22,8 @@ __all__ = [
     "SettingsError",
     "StreamtrackError",
     "Subscriber",
+    "Tracker",
+    "track",
 ]
 
 # Imported on first use, so that `streamtrack --help` does not wait for NumPy and Numba.
@@ -29,6 +33,8 @@ _HOMES = {
     "SettingsError": "errors",
     "StreamtrackError": "errors",
     "Subscriber": "subscriber",
+    "Tracker": "tracker",
+    "track": "tracking",
 }
 
 

@@ -16,3 +16,7 @@ MAX_FRAME_BYTES = 4 * MAX_MESSAGE_BYTES
 """A peer that announces a longer frame is hung up on, before any memory is set aside for it."""
 MAX_TABLE_BYTES = 512 * 2**20
 """A text table is parsed in memory."""
+MAX_DECIMATION = 200_000
+"""Input samples per conditioned sample, times the decimator's phases. It bounds the table of taps."""
+LARGEST_SAMPLE = 1e60
+"""A sample larger than this counts as missing, since squares of its variance would overflow."""

@@ -6,18 +6,17 @@ import math
 import numbers
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from streamtrack import limits
 from streamtrack.errors import SettingsError
+from streamtrack.model.structure import FILTERS, LINKS, PRIOR_ORDERS
 from streamtrack.tomlfile import read_toml, refuse_unknown
 
 FORMAT_VERSION = 1
-FILTERS = ("ekf", "ckf", "ghf", "cd-ekf", "cd-ghf")
-LINKS = ("softplus", "exp", "linear")
-PRIORS = ("matern12", "matern32", "matern52")
+PRIORS = tuple(PRIOR_ORDERS)
 PARAMS_MODES = ("fixed", "adapt", "fit")
 
 _PACKAGE = Path(__file__).parent
@@ -171,6 +170,20 @@ class Settings:
 
 
 _NAMES = [setting.name for setting in fields(Settings)]
+
+
+def resolve(settings: Settings | None, overrides: dict[str, Any]) -> Settings:
+    """The settings of a call that takes either a `Settings`, or names, or names on top of a `Settings`."""
+    if settings is None:
+        return Settings.load(**overrides)
+    if not isinstance(settings, Settings):
+        raise SettingsError(f"settings is {settings!r}; give a Settings, or names such as preset='voice'")
+    if overrides.keys() & {"preset", "config"}:
+        raise SettingsError(
+            "a Settings already has its preset and config; give them to Settings.load instead"
+        )
+    refuse_unknown(overrides, _NAMES, "setting")
+    return replace(settings, **{name: value for name, value in overrides.items() if value is not None})
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -14,15 +14,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def jit(function: Function, /) -> Function: ...
 @overload
 def jit(**options: Any) -> Callable[[Function], Function]: ...
-def jit(function: Any = None, /, **options: Any) -> Any:
+def jit(function: Any = None, /, *, inner: bool = False, **options: Any) -> Any:
     """Compile with Numba on first use: no GIL, NumPy's rules for division by zero, cached on disk.
 
     Use it as ``@jit``, or with more of ``numba.njit``'s options as ``@jit(inline="always")``. The
     cache follows the function's module and what that imports from this package at its top level.
+    An ``inner`` function is called only by compiled code and cannot allocate: it compiles sooner, and
+    counts no references to the arrays that it is given.
     """
+    if inner:
+        options |= {"no_cpython_wrapper": True, "_nrt": False}
 
     def decorate(plain: Function) -> Function:
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(plain)
+        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options})(
+            plain
+        )
         if plain.__closure__ is None:  # What a closure captures is not in the cache's key.
             compiled._cache = DiskCache(plain)
         return cast(Function, compiled)

@@ -1,0 +1,85 @@
+"""Mixing down and decimating by any ratio, in one polyphase filter with no delay in its output's times."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.kernels.jit import jit
+
+HALF_LENGTH = 12
+"""Output samples on each side of the centre tap. With the window below, this stops aliases by 75 dB."""
+_KAISER_BETA = 7.3
+
+
+@lru_cache(maxsize=8)
+def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> NDArray[np.float64]:
+    """Taps of shape (phases, 1 or 2, length): a Kaiser-windowed sinc, moved to ``shift_cycles`` a sample.
+
+    The cut-off is the output's Nyquist frequency, so white noise stays white. The second axis holds the
+    real part, then the imaginary part where there is a shift.
+    """
+    if ratio == 1:
+        return np.ones((1, 1, 1))
+    stretch = max(float(ratio), 1.0)
+    half = math.ceil(HALF_LENGTH * stretch)
+    phases = np.arange(ratio.denominator)[:, None] / ratio.denominator
+    offsets = np.arange(-half, half + 1) - phases
+    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0.0, 1 - (offsets / (half + 1)) ** 2)))
+    taps = np.sinc(offsets / stretch) * window
+    taps *= gain / taps.sum(axis=1, keepdims=True)
+    if not shift_cycles:
+        return np.ascontiguousarray(taps[:, None])
+    angle = -2 * np.pi * shift_cycles * offsets
+    return np.ascontiguousarray(np.stack([taps * np.cos(angle), taps * np.sin(angle)], axis=1))
+
+
+@jit(fastmath={"reassoc", "contract"})
+def _dot(taps: NDArray[np.float64], samples: NDArray[np.float64]) -> float:
+    total = 0.0
+    for index in range(len(taps)):
+        total += taps[index] * samples[index]
+    return total
+
+
+@jit
+def decimate(
+    held: NDArray[np.float64],
+    present: NDArray[np.bool_],
+    taps: NDArray[np.float64],
+    position: int,
+    stride: int,
+    first: int,
+    turn_cycles: float,
+    out: NDArray[np.float64],
+) -> None:
+    """Fill ``out`` (n, 1 or 2) from one channel's ``held`` (1 or 2, m) samples.
+
+    Args:
+        present: Whether each held sample was measured. An output is NaN where its nearest input was not.
+        position: Where the first output's taps start in ``held``, counted in phases.
+        stride: Phases between outputs.
+        first: The first output's index in the stream, which sets the mixer's phase.
+        turn_cycles: The mixer's turn per output.
+    """
+    phases, parts, length = taps.shape
+    for index in range(len(out)):
+        start, phase = divmod(position + index * stride, phases)
+        stop = start + length
+        real, imag = _dot(taps[phase, 0], held[0, start:stop]), 0.0
+        if len(held) == 2:
+            imag = _dot(taps[phase, 0], held[1, start:stop])
+        if parts == 2:
+            imag += _dot(taps[phase, 1], held[0, start:stop])
+            if len(held) == 2:
+                real -= _dot(taps[phase, 1], held[1, start:stop])
+            angle = -2 * math.pi * ((first + index) * turn_cycles % 1.0)
+            cos, sin = math.cos(angle), math.sin(angle)
+            real, imag = real * cos - imag * sin, real * sin + imag * cos
+        if not present[start + length // 2]:
+            real = imag = math.nan
+        out[index, 0] = real
+        if out.shape[1] == 2:
+            out[index, 1] = imag

@@ -1,0 +1,61 @@
+"""Rejecting DC, rumble and clutter with a Butterworth high-pass filter about the input's 0 Hz."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.kernels.jit import jit
+
+
+class Highpass(NamedTuple):
+    """Second-order sections of complex coefficients, which can put the notch away from the mixed 0 Hz."""
+
+    sections: NDArray[np.complex128]
+    """Shape (n, 5): b0, b1, b2, a1, a2."""
+    delay_hz: float
+    """The group delay at a frequency f well above the cut-off is this over f²."""
+
+
+def design_highpass(cutoff_hz: float, order: int, rate: float, shift_hz: float) -> Highpass:
+    """A filter of even ``order`` for samples at ``rate`` that were mixed down by ``shift_hz``."""
+    warped = math.tan(math.pi * min(cutoff_hz / rate, 0.45))
+    turn = np.exp(-2j * np.pi * shift_hz / rate)
+    sections = np.zeros((order // 2, 5), np.complex128)
+    delay_hz = 0.0
+    for index in range(order // 2):
+        damping = 2 * math.sin(math.pi * (2 * index + 1) / (2 * order))
+        real = np.array([1, -2, 1, 2 * (warped**2 - 1), 1 - damping * warped + warped**2])
+        sections[index] = real / (1 + damping * warped + warped**2) * turn ** np.array([0, 1, 2, 1, 2])
+        delay_hz += damping * cutoff_hz / (2 * math.pi)
+    return Highpass(sections, delay_hz)
+
+
+@jit(fastmath={"contract"})
+def filter_in_place(
+    sections: NDArray[np.complex128], memory: NDArray[np.complex128], samples: NDArray[np.float64]
+) -> None:
+    """Run the sections over one channel's ``samples`` (n, 1 or 2), passing over missing ones."""
+    for section in range(len(sections)):
+        b0, b1, b2, a1, a2 = sections[section]
+        first, second = memory[section]
+        if samples.shape[1] == 1:
+            first_real, second_real = first.real, second.real
+            for index in range(len(samples)):
+                value = samples[index, 0]
+                if value == value:
+                    result = b0.real * value + first_real
+                    first_real = (b1.real * value + second_real) - a1.real * result
+                    second_real = b2.real * value - a2.real * result
+                    samples[index, 0] = result
+            first, second = complex(first_real), complex(second_real)
+        else:
+            for index in range(len(samples)):
+                pair = complex(samples[index, 0], samples[index, 1])
+                if pair == pair:
+                    passed = b0 * pair + first
+                    first = (b1 * pair + second) - a1 * passed
+                    second = b2 * pair - a2 * passed
+                    samples[index, 0], samples[index, 1] = passed.real, passed.imag
+        memory[section, 0], memory[section, 1] = first, second

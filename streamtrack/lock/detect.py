@@ -1,0 +1,94 @@
+"""One step of the detector: from the newest samples to a revised path for each track."""
+
+import math
+
+import numpy as np
+
+from streamtrack.kernels.jit import jit
+from streamtrack.lock.evidence import Comb, add_evidence
+from streamtrack.lock.path import FRAMES, SILENT, choice_before, extend, newest_choice
+from streamtrack.lock.salience import SCALES, Analyser, measure_salience
+from streamtrack.lock.state import Channel, Listener, Model, belief, frame_slot, trellis_of
+from streamtrack.lock.tuning import Tuning
+
+UNSETTLED_FRAMES = 2 ** (SCALES - 1)
+"""The newest frames, which still gain evidence as the longer windows reach them."""
+
+
+@jit(inner=True)
+def _running_hz(model: Model, channel: Channel, slot: int, track: int) -> float:
+    return math.nan if channel.marks[slot, track]["parked"] else belief(model, channel.states[slot], track)[0]
+
+
+@jit(inner=True)
+def _unclaimed(model: Model, analyser: Analyser, channel: Channel, scale: int, slot: int, track: int) -> None:
+    """Leave in ``analyser.sums`` the salience less the lines that other tracks are following, but for those that this one shares.
+
+    Of the parked tracks only the first sees anything, so that two never start on one line.
+    """
+    salience, left = analyser.salience, analyser.sums
+    count, bin_hz = analyser.bins << scale, analyser.bin_hz / 2**scale
+    own_hz, waiting = _running_hz(model, channel, slot, track), False
+    for other in range(track):
+        waiting = waiting or (own_hz != own_hz and channel.marks[slot, other]["parked"])
+    for index in range(count):
+        left[index] = 0.0 if waiting else salience[index]
+    left[analyser.bins << SCALES - 1] = 0
+    for other in range(model.tracks):
+        hz = _running_hz(model, channel, slot, other)
+        for harmonic in range(1, model.harmonics + 1 if other != track and hz == hz else 0):
+            centre = round((harmonic * hz - analyser.lowest_hz) / bin_hz)
+            for index in range(max(0, centre - analyser.guard - 1), min(count, centre + analyser.guard + 2)):
+                if not abs(analyser.lowest_hz + index * bin_hz - own_hz) <= analyser.guard * bin_hz / 2:
+                    left[index] = 0
+
+
+@jit(inner=True)
+def gather_evidence(
+    model: Model,
+    tuning: Tuning,
+    analyser: Analyser,
+    comb: Comb,
+    channel: Channel,
+    listener: Listener,
+    step: int,
+) -> None:
+    """Add the three frames that end at ``step`` to the evidence where each is centred."""
+    end = channel.origin[0] + step * model.blocks_per_step * model.block_samples
+    for track in range(model.tracks):
+        newest = listener.evidence[track, (step - 1) % FRAMES]
+        for index in range(len(newest)):
+            newest[index] = 0
+    for turn in range(SCALES):
+        scale = (turn + 1) % SCALES
+        frame = step - 2**scale
+        measure_salience(
+            analyser, tuning, scale, channel.samples, end, listener.floor, listener.background[0]
+        )
+        slot = frame_slot(model, len(channel.marks), frame)
+        for track in range(model.tracks if frame >= 0 else 0):
+            salience = analyser.salience
+            if model.tracks > 1:
+                _unclaimed(model, analyser, channel, scale, slot, track)
+                salience = analyser.sums
+            add_evidence(comb, scale, salience, listener.evidence[track, frame % FRAMES])
+
+
+@jit(inner=True)
+def revise_paths(model: Model, tuning: Tuning, channel: Channel, listener: Listener, step: int) -> None:
+    """Find each track's best path up to frame ``step - 1``, and write it in the marks."""
+    ring = len(channel.marks)
+    for track in range(model.tracks):
+        trellis = trellis_of(listener, track)
+        for frame in range(max(0, step - UNSETTLED_FRAMES), step):
+            extend(trellis, tuning, frame)
+        mark = channel.marks[frame_slot(model, ring, step), track]
+        mark["path"], mark["checked"], mark["start_hz"] = SILENT, SILENT, np.nan
+        choice = newest_choice(trellis, step - 1)
+        for frame in range(step - 1, max(step - FRAMES, -1), -1):
+            mark = channel.marks[frame_slot(model, ring, frame), track]
+            if mark["path"] == choice and frame < step - UNSETTLED_FRAMES:
+                break
+            place = choice if choice != SILENT else trellis.summary[frame % FRAMES]["best"]
+            mark["path"], mark["evidence"] = choice, trellis.evidence[frame % FRAMES, place]
+            choice = choice_before(trellis, tuning, frame, choice)

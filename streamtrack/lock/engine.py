@@ -1,0 +1,175 @@
+"""A few channels under one plan: samples in, live and smoothed rows out."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.conditioning.conditioner import Conditioner
+from streamtrack.kernels.coefficients import build_coefficients
+from streamtrack.lock import loop
+from streamtrack.lock.detect import UNSETTLED_FRAMES
+from streamtrack.lock.dynamics import Dynamics, model_parameters, preset_dynamics, structure_for
+from streamtrack.lock.machine import check_memory, make_machine
+from streamtrack.lock.path import FRAMES
+from streamtrack.lock.rows import COLUMNS
+from streamtrack.lock.state import Doubles
+from streamtrack.lock.tuning import Tuning
+from streamtrack.plan import Plan
+
+_NO_LAG = 2**62
+
+
+class Rows(NamedTuple):
+    """Consecutive rows."""
+
+    first: int
+    """The first row's number of hops from the start of the stream."""
+    values: Doubles
+    """Shape (hops, channels, columns, tracks), with the columns of `rows.COLUMNS`."""
+
+
+class Engine:
+    """Conditions, detects, filters and smooths up to `machine.LANES` channels.
+
+    Args:
+        first_input: The index in the stream of the first sample that will be given.
+        centre_hz: Where the prior pulls the frequency to, if not the middle of the band.
+        shaped_noise: Whether the kernel has phase and amplitude noise.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        channels: int,
+        first_input: int = 0,
+        *,
+        dynamics: Dynamics | None = None,
+        centre_hz: float | None = None,
+        shaped_noise: bool = False,
+        tuning: Tuning | None = None,
+    ) -> None:
+        self.plan = plan
+        self.structure = structure_for(plan, shaped_noise)
+        self.dynamics = [dynamics or preset_dynamics(plan)] * channels
+        self.head = 0
+        """The last block that has run."""
+        self.sharing = channels
+        """Channels that share the limit on memory."""
+        self._centre_hz = centre_hz
+        hop_samples = plan.block_samples * plan.blocks_per_hop
+        self._first_hop = math.ceil(first_input / (plan.ratio * hop_samples))
+        self._live_hops = self._smoothed_hops = 0
+        self._conditioner = Conditioner(plan, channels, first_input, self._first_hop * hop_samples)
+        parameters = model_parameters(plan, self.dynamics[0], centre_hz)
+        delay_hz = self._conditioner.highpass.delay_hz
+        self.machine = make_machine(plan, self.structure, parameters, tuning or Tuning(), delay_hz, channels)
+        self.set_dynamics(slice(None), self.dynamics[0])
+
+        # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
+        self._history = (FRAMES + 2) * plan.step_samples
+        self._filled = self._history + plan.block_samples - 1
+        self._replace_channels(samples=np.full((channels, self._filled, self.structure.measurements), np.nan))
+        self.machine.channels.origin[:] = self._history
+
+    def set_dynamics(self, channels: slice, dynamics: Dynamics) -> None:
+        """Change some channels' dynamics from the next block on. The state is kept, so the track makes no jump."""
+        parameters = model_parameters(self.plan, dynamics, self._centre_hz)
+        coefficients = build_coefficients(self.structure, parameters, 1 / self.plan.rate)
+        slots, group = self.machine.model.slots, self.machine.channels
+        group.coefficients[channels] = coefficients
+        group.drift[channels] = [
+            *coefficients[slots.oscillator_noise : slots.prior_transition],
+            dynamics.misfit,
+        ]
+        self.dynamics[channels] = [dynamics] * len(self.dynamics[channels])
+
+    def process(self, samples: NDArray[Any]) -> tuple[Rows, Rows]:
+        """The live and the smoothed rows that (n, channels) more ``samples`` give."""
+        if self.plan.lag_blocks is None:  # Before anything is taken, so that a flush still gives the rows.
+            check_memory(
+                self.plan,
+                self.sharing,
+                self.head + len(samples) // self.plan.ratio // self.plan.block_samples,
+            )
+        self._append(self._conditioner.process(samples))
+        return self._run(self._whole_blocks(), self._whole_blocks())
+
+    def flush(self) -> tuple[Rows, Rows]:
+        """The remaining rows. The engine takes nothing after this."""
+        self._append(self._conditioner.flush())
+        last, plan = self._whole_blocks(), self.plan
+        # Missing samples let the last part of a block run, and the longest windows reach the last frames.
+        beyond = (UNSETTLED_FRAMES + 1) * plan.step_samples + plan.block_samples
+        self._append(np.full((len(self.dynamics), beyond, self.structure.measurements), np.nan))
+        live, smoothed = self._run(self._whole_blocks(), last)
+        rest = self._new_rows(self._hops_through(last) - self._smoothed_hops)
+        if len(rest):
+            first = self._smoothed_hops * plan.blocks_per_hop + 1
+            blocks = self.head - first + 1
+            means, variances = (
+                np.empty((blocks, self.structure.size)),
+                np.empty((blocks, self.structure.tracks)),
+            )
+            loop.finish(self.machine, first, self.head, means, variances, rest)
+        return live, Rows(smoothed.first, np.concatenate([smoothed.values, rest]))
+
+    def next_times_s(self) -> tuple[float, float]:
+        """The times of the next live row and the next smoothed row, from the start of the stream."""
+        hop_s = self.plan.hop_s
+        return (self._first_hop + self._live_hops) * hop_s, (self._first_hop + self._smoothed_hops) * hop_s
+
+    def _whole_blocks(self) -> int:
+        return (self._filled - int(self.machine.channels.origin[0, 0])) // self.plan.block_samples
+
+    def _hops_through(self, block: int) -> int:
+        return max(0, -(-block // self.plan.blocks_per_hop))
+
+    def _new_rows(self, hops: int) -> Doubles:
+        return np.empty((hops, len(self.dynamics), len(COLUMNS), self.structure.tracks))
+
+    def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
+        lag = self.plan.lag_blocks
+        if lag is None:
+            lag = _NO_LAG
+            self._lengthen_rings(last + 1)
+        live = self._new_rows(self._hops_through(last_with_rows) - self._live_hops)
+        smoothed = self._new_rows(self._hops_through(min(last - lag, last_with_rows)) - self._smoothed_hops)
+        if last > self.head:
+            loop.run(self.machine, self.head + 1, last, lag, live, smoothed)
+        rows = (
+            Rows(self._first_hop + self._live_hops, live),
+            Rows(self._first_hop + self._smoothed_hops, smoothed),
+        )
+        self.head = last
+        self._live_hops += len(live)
+        self._smoothed_hops += len(smoothed)
+        return rows
+
+    def _append(self, conditioned: Doubles) -> None:
+        samples, origin = self.machine.channels[:2]
+        count = conditioned.shape[1]
+        if self._filled + count > samples.shape[1]:
+            spent = max(0, int(origin[0, 0]) + self.head * self.plan.block_samples - self._history)
+            kept = samples[:, spent : self._filled]
+            self._filled -= spent
+            origin -= spent
+            if (size := 2 * self._filled + count) > samples.shape[1]:
+                samples = np.empty((len(samples), size + size // 4, samples.shape[2]))
+                self._replace_channels(samples=samples)
+            samples[:, : self._filled] = kept
+        samples[:, self._filled : self._filled + count] = conditioned
+        self._filled += count
+
+    def _lengthen_rings(self, blocks: int) -> None:
+        """For ``lag="full"``, the rings never wrap."""
+        if blocks > (length := self.machine.channels.states.shape[1]):
+            for name in ("states", "records", "marks", "levels"):
+                old = getattr(self.machine.channels, name)
+                new = np.zeros((len(old), max(blocks, 2 * length), *old.shape[2:]), old.dtype)
+                new[:, : self.head + 1] = old[:, : self.head + 1]
+                self._replace_channels(**{name: new})
+
+    def _replace_channels(self, **arrays: NDArray[Any]) -> None:
+        self.machine = self.machine._replace(channels=self.machine.channels._replace(**arrays))

@@ -1,0 +1,108 @@
+"""Evidence for each candidate fundamental: salience at its harmonics, less salience between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.errors import SettingsError
+from streamtrack.kernels.jit import jit
+from streamtrack.lock.fft import Floats
+from streamtrack.lock.salience import SCALES, Analyser
+from streamtrack.lock.tuning import Tuning
+from streamtrack.plan import PASSBAND, Plan
+
+MAX_CANDIDATES = 50_000
+_RELATIVE_SPACING = 0.006
+
+
+class Comb(NamedTuple):
+    """The candidates, and where each looks in the spectrum."""
+
+    grid_hz: NDArray[np.float64]
+    spacing_hz: NDArray[np.float64]
+    teeth: NDArray[np.uint32]
+    """Shape (scales, teeth, candidates): the bin that each tooth reads."""
+    weights: Floats
+    reach: NDArray[np.int64]
+    """For each tooth, the candidates up to the last that has it inside the band."""
+    bias: Floats
+    shares: Floats
+    """Shape (scales, candidates): the weight of each frame length."""
+    total: Floats
+    """Scratch."""
+
+
+def comb_harmonics(plan: Plan) -> int:
+    """Harmonics that the detector looks at. More than the filter models cost little and settle octaves."""
+    return plan.harmonics + plan.harmonics // 2
+
+
+def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
+    harmonics = comb_harmonics(plan)
+    grid_hz = _candidates(plan, harmonics)
+    orders = np.arange(1, harmonics + 1)
+    multiples, weights = orders.astype(float), orders**-tuning.rolloff
+    if harmonics > 1:
+        padded = np.concatenate([[0], weights, [0]])
+        multiples = np.concatenate([multiples, np.arange(harmonics + 1) + 0.5])
+        weights = np.concatenate([weights, -tuning.valley * (padded[:-1] + padded[1:]) / 2])
+    tooth_hz = multiples[:, None] * grid_hz
+    inside = np.abs(tooth_hz - plan.shift_hz) <= plan.rate / 2 * (
+        1 if plan.ratio <= 1 else (1 + PASSBAND) / 2
+    )
+    teeth = np.empty((SCALES, *tooth_hz.shape), np.uint32)
+    for scale in range(SCALES):
+        bins = np.rint((tooth_hz - analyser.lowest_hz) / analyser.bin_hz * 2**scale)
+        nowhere = analyser.bins << SCALES - 1
+        teeth[scale] = np.where(inside, bins.clip(0, (analyser.bins << scale) - 1), nowhere)
+    bias = tuning.threshold + tuning.absent * weights[:harmonics] @ inside[:harmonics]
+    bias += np.where(np.abs(grid_hz) < plan.settings.clutter, 100.0, 0.0)
+
+    # A frame too short to tell a candidate's harmonics apart leaves its weight to the next longer one.
+    middle_share = 1 - tuning.short_share - tuning.long_share
+    shares = np.outer([tuning.short_share, middle_share, tuning.long_share], np.ones(len(grid_hz)))
+    for scale in range(SCALES - 1 if harmonics > 1 else 0):
+        cycles = np.abs(grid_hz) * plan.window_s * 2.0 ** (scale - 1)
+        passed = shares[scale] * np.clip(tuning.resolved_cycles + 0.5 - cycles, 0, 1)
+        shares[scale] -= passed
+        shares[scale + 1] += passed
+    return Comb(
+        grid_hz=grid_hz,
+        spacing_hz=np.gradient(grid_hz),
+        teeth=teeth,
+        weights=weights.astype(np.float32),
+        reach=(inside * np.arange(1, len(grid_hz) + 1)).max(axis=1),
+        bias=bias.astype(np.float32),
+        shares=shares.astype(np.float32),
+        total=np.zeros(len(grid_hz), np.float32),
+    )
+
+
+def _candidates(plan: Plan, harmonics: int) -> NDArray[np.float64]:
+    """Fine enough for the top harmonic of a low fundamental, and for the first harmonic of any."""
+    coarsest = min(0.5 / plan.window_s, (plan.fmax - plan.fmin) / 4)
+    finest = min(coarsest, 0.5 / plan.window_s / harmonics)
+    if (plan.fmax - plan.fmin) / coarsest > MAX_CANDIDATES:
+        raise SettingsError(
+            f"a window of {plan.window_s:.3g} s is too long to search {plan.fmax - plan.fmin:g} Hz; use a "
+            f"narrower band, or --window {MAX_CANDIDATES / 4 / (plan.fmax - plan.fmin):.2g} or less"
+        )
+    grid = [plan.fmin]
+    while grid[-1] < plan.fmax:
+        grid.append(grid[-1] + min(max(_RELATIVE_SPACING * abs(grid[-1]), finest), coarsest))
+    return np.array(grid)
+
+
+@jit(inner=True, fastmath=True)
+def add_evidence(comb: Comb, scale: int, salience: Floats, evidence: Floats) -> None:
+    """Add one scale's share to a frame's ``evidence``."""
+    total, shares = comb.total, comb.shares[scale]
+    for candidate in range(len(total)):
+        total[candidate] = -comb.bias[candidate]
+    for tooth in range(len(comb.weights)):
+        bins, weight = comb.teeth[scale, tooth], comb.weights[tooth]
+        for candidate in range(comb.reach[tooth]):
+            total[candidate] += weight * salience[bins[candidate]]
+    for candidate in range(len(total)):
+        evidence[candidate] += shares[candidate] * total[candidate]

@@ -1,0 +1,57 @@
+"""Putting the rows of several engines in order, and letting them go once no earlier row can come."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.lock.engine import Rows
+from streamtrack.lock.rows import COLUMNS
+from streamtrack.lock.state import Doubles
+
+TABLE_COLUMNS = ("time_s", "channel", "track", *COLUMNS)
+_NOTHING = np.empty((len(TABLE_COLUMNS), 0))
+
+
+class Outbox:
+    """Rows as tables of shape (`TABLE_COLUMNS`, rows), with times from the start of the stream."""
+
+    def __init__(self) -> None:
+        self.released_s = 0.0
+        """Every row before this time has been released."""
+        self._waiting: list[Doubles] = []
+        self._released: list[Doubles] = []
+
+    def add(self, rows: Rows, hop_s: float, first_channel: int, serving: NDArray[np.bool_]) -> None:
+        """Queue the rows of the channels that are served, but none for a time already released."""
+        hops, channels, _, tracks = rows.values.shape
+        if not hops:
+            return
+        table = np.empty((len(TABLE_COLUMNS), hops, channels, tracks))
+        table[0] = (np.arange(rows.first, rows.first + hops) * hop_s)[:, None, None]
+        table[1] = np.arange(first_channel, first_channel + channels)[:, None]
+        table[2] = np.arange(tracks)
+        table[3:] = rows.values.transpose(2, 0, 1, 3)
+        if rows.first * hop_s < self.released_s or not serving.all():
+            table = table[:, table[0, :, 0, 0] >= self.released_s][:, :, serving]
+        self._waiting.append(table.reshape(len(table), -1))
+
+    def withdraw(self, channel: int) -> None:
+        """Drop a channel's rows that are still waiting."""
+        self._waiting = [table[:, table[1] != channel] for table in self._waiting]
+
+    def release(self, before_s: float) -> None:
+        if before_s <= self.released_s:
+            return
+        self.released_s = before_s
+        if self._waiting:
+            table = self._waiting[0]
+            if len(self._waiting) > 1:
+                table = np.concatenate(self._waiting, axis=1)
+                table = table[:, np.lexsort(table[2::-1])]
+            count = table[0].searchsorted(before_s)
+            self._released.append(table[:, :count])
+            self._waiting = [table[:, count:]] if count < table.shape[1] else []
+
+    def take(self) -> Doubles:
+        """The rows released since the last call."""
+        tables, self._released = self._released, []
+        return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1) if tables else _NOTHING

@@ -1,0 +1,239 @@
+"""Salience: how far each bin of a frame's spectrum stands above the noise, in nats.
+
+A line must clear two backgrounds. The noise floor is steady and smooth, and makes the detector sensitive
+in noise of any colour. The flanks are this frame's bins on either side, and keep it from taking a click,
+a hiss or the edge of a band for a line.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.kernels.jit import jit
+from streamtrack.lock.fft import Fft, Floats, make_fft, power_spectrum
+from streamtrack.lock.tuning import Tuning
+
+SCALES = 3
+"""Frames come in three lengths, of 2, 4 and 8 steps. Scale s ends now, so its centre is 2**s steps ago."""
+_PADDING = 1.5
+_FLOOR_BLOCK_CYCLES = 10.0
+_GUARD_CYCLES = 2.0  # Half of a Hann window's main lobe.
+_FLANK_CYCLES = 7.0
+_SIGNIFICANT = np.float32(1.5)
+_QUIETEST = 1e-130  # Mean square; squares of anything less would underflow in the filter.
+
+
+class Analyser(NamedTuple):
+    """Tables and scratch for the spectra. Sizes are the shortest frame's, and double with each scale."""
+
+    fft: Fft
+    tapers: NDArray[np.float64]
+    length: int
+    bins: int
+    lowest_hz: float
+    bin_hz: float
+    guard: int
+    flank: int
+    block: int
+    """Bins that share one value of the noise floor."""
+    first: int
+    last: int
+    """The bins that can hold a harmonic."""
+    level: Floats
+    sums: Floats
+    background: Floats
+    salience: Floats
+    """The result. The entry after the longest frame's last bin stays zero."""
+
+
+def make_analyser(
+    step_samples: int, rate: float, shift_hz: float, complex_samples: bool, band_hz: tuple[float, float]
+) -> Analyser:
+    length = 2 * step_samples
+    size = max(32, 2 ** math.ceil(math.log2(_PADDING * length)))
+    bins = size if complex_samples else size // 2
+    most = bins << SCALES - 1
+    tapers = np.zeros((SCALES, length << SCALES - 1))
+    for scale in range(SCALES):
+        count = length << scale
+        tapers[scale, :count] = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+    per_cycle = size / length
+    lowest_hz = shift_hz - rate / 2 if complex_samples else 0.0
+    first, last = (int(np.clip((hz - lowest_hz) * size / rate, 0, bins - 1)) for hz in band_hz)
+    flank = min(round(_FLANK_CYCLES * per_cycle), bins // 4)
+    level, sums, background, salience = np.zeros((4, 2 * most + 2), np.float32)
+    return Analyser(
+        fft=make_fft(size << SCALES - 1),
+        tapers=tapers,
+        length=length,
+        bins=bins,
+        lowest_hz=lowest_hz,
+        bin_hz=rate / size,
+        guard=round(_GUARD_CYCLES * per_cycle),
+        flank=flank,
+        block=min(round(_FLOOR_BLOCK_CYCLES * per_cycle / 2), bins),
+        first=first,
+        last=last + 1,
+        level=level,
+        sums=sums,
+        background=background,
+        salience=salience,
+    )
+
+
+BACKGROUND = np.dtype([("frames", np.float64), ("peak", np.float64)])
+"""What one channel remembers beside its floor: the frames seen, and the recent peak's log power."""
+
+
+@jit(inner=True, fastmath={"reassoc", "contract"})
+def _load_frame(analyser: Analyser, scale: int, samples: NDArray[np.float64], end: int) -> float:
+    """Put the tapered frame, scaled to unit energy, in the FFT. Returns its mean square, or 0 for none."""
+    count, parts = analyser.length << scale, samples.shape[1]
+    values, taper = samples.reshape(-1)[(end - count) * parts : end * parts], analyser.tapers[scale]
+    energy = measured = 0.0
+    if parts == 1:
+        for index in range(count):
+            value = values[index] * taper[index]
+            energy += value * value if value == value else 0.0
+            measured += taper[index] ** 2 if value == value else 0.0
+    else:
+        for index in range(count):
+            square = (values[2 * index] ** 2 + values[2 * index + 1] ** 2) * taper[index] ** 2
+            energy += square if square == square else 0.0
+            measured += taper[index] ** 2 if square == square else 0.0
+    if measured < 0.05 * count or energy < _QUIETEST * measured:
+        return 0.0
+    gain, real, imag = 1 / math.sqrt(energy), analyser.fft.work[0], analyser.fft.work[1]
+    for index in range(analyser.bins << scale):
+        real[index] = imag[index] = 0
+    if parts == 1:
+        for index in range(count // 2):
+            even, odd = values[2 * index] * taper[2 * index], values[2 * index + 1] * taper[2 * index + 1]
+            real[index] = even * gain if even == even else 0.0
+            imag[index] = odd * gain if odd == odd else 0.0
+    else:
+        for index in range(count):
+            first, second = values[2 * index] * taper[index], values[2 * index + 1] * taper[index]
+            real[index] = first * gain if first == first else 0.0
+            imag[index] = second * gain if second == second else 0.0
+    return energy / measured
+
+
+@jit(inner=True, fastmath=True)
+def _take_logarithms(power: Floats, count: int) -> None:
+    """In place and to within 0.005, from each float's exponent and mantissa, which vectorises."""
+    for index in range(count):
+        bits = np.float32(power[index] + np.float32(1e-12)).view(np.int32)
+        mantissa = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
+        bend = np.float32(0.3466) * mantissa * (np.float32(1) - mantissa)
+        power[index] = (np.float32(bits) * np.float32(2.0**-23) - np.float32(127) + bend) * np.float32(
+            0.693147
+        )
+
+
+@jit(inner=True, fastmath=True)
+def _update_floor(
+    analyser: Analyser, tuning: Tuning, floor: NDArray[np.float64], gain: float, offset: float
+) -> None:
+    """Move each block of the floor toward the middle frame. A gain of 1 starts it afresh."""
+    width = 2 * analyser.block
+    for block in range(len(floor)):
+        start = min(block * width, 2 * analyser.bins - width)
+        levels = analyser.level[start : start + width]
+        ceiling = np.float32(floor[block] - offset + tuning.floor_rise if gain < 1 else 1e3)
+        total = np.float32(0)
+        for index in range(width):
+            total += min(levels[index], ceiling)
+        floor[block] += gain * (total / width + offset - floor[block])
+
+
+@jit(inner=True, fastmath=True)
+def _fill_background(
+    analyser: Analyser, tuning: Tuning, scale: int, floor: NDArray[np.float64], offset: float
+) -> None:
+    count, width = analyser.bins << scale, analyser.block << scale
+    background, level, sums = analyser.background, analyser.level, analyser.sums
+    for block in range(-1, len(floor)):
+        left, right = floor[max(block, 0)], floor[min(block + 1, len(floor) - 1)]
+        start, slope = np.float32(left - offset + tuning.floor_margin), np.float32((right - left) / width)
+        part = background[max(0, block * width + width // 2) : min(count, (block + 1) * width + width // 2)]
+        for index in range(len(part)):
+            part[index] = start + slope * np.float32(np.int32(index))
+
+    # Running sums of the level, mirrored at both ends, give every flank's mean.
+    guard, flank = analyser.guard, analyser.flank
+    reach = guard + flank
+    total = sums[0] = np.float32(0)
+    for index in range(reach):
+        total += level[min(reach - index, count - 1)]
+        sums[index + 1] = total
+    middle = sums[reach + 1 :]
+    for index in range(count):
+        total += level[index]
+        middle[index] = total
+    for index in range(reach):
+        total += level[max(count - 2 - index, 0)]
+        middle[count + index] = total
+    left_end, right_start, right_end = sums[flank:], sums[reach + guard + 1 :], sums[2 * reach + 1 :]
+    share, margin = np.float32(1 / flank), np.float32(tuning.flank_margin)
+    for index in range(count):
+        flanks = max(left_end[index] - sums[index], right_end[index] - right_start[index])
+        background[index] = max(background[index], flanks * share + margin)
+
+
+@jit(inner=True, fastmath=True)
+def _fill_salience(analyser: Analyser, tuning: Tuning, scale: int, recent_peak: float) -> float:
+    """Returns the level of the highest line, which is minus infinity in effect if there is none."""
+    level, background, salience = analyser.level, analyser.background, analyser.salience
+    inside = slice(analyser.first << scale, analyser.last << scale)
+    levels, backgrounds = level[inside], background[inside]
+    peak = np.float32(-1e4)
+    for index in range(len(levels)):
+        peak = max(
+            peak, levels[index] if levels[index] > backgrounds[index] + _SIGNIFICANT else np.float32(-1e4)
+        )
+    bottom = np.float32(max(peak, recent_peak) - tuning.range_nats)
+    slope, knee = np.float32(1 / tuning.range_nats), np.float32(tuning.knee)
+    for index in range(analyser.bins << scale):
+        excess = level[index] - background[index]
+        weight = min(max((level[index] - bottom) * slope, np.float32(0)), np.float32(1))
+        salience[index] = np.float32(0.5) * (excess + np.sqrt(excess * excess + knee)) * weight
+    return float(peak)
+
+
+@jit(inner=True)
+def measure_salience(
+    analyser: Analyser,
+    tuning: Tuning,
+    scale: int,
+    samples: NDArray[np.float64],
+    end: int,
+    floor: NDArray[np.float64],
+    remembered: np.void,
+) -> None:
+    """Fill ``analyser.salience`` for the frame of ``samples`` (n, 1 or 2) that stops before ``end``.
+
+    The middle scale also updates the channel's ``floor`` and recent peak, so it must come first.
+    """
+    count = analyser.bins << scale
+    mean_square = _load_frame(analyser, scale, samples, end)
+    if scale == 1:
+        remembered["peak"] -= tuning.peak_decay
+    if mean_square == 0 or (scale != 1 and remembered["frames"] == 0):
+        for index in range(count):
+            analyser.salience[index] = 0
+        return
+    power_spectrum(analyser.fft, count, samples.shape[1] == 1, analyser.level)
+    _take_logarithms(analyser.level, count)
+    # Levels are relative to the frame, so that single precision gives the same answers at any gain.
+    offset = math.log(mean_square)
+    if scale == 1:
+        remembered["frames"] += 1
+        _update_floor(analyser, tuning, floor, max(tuning.floor_gain, 1 / remembered["frames"]), offset)
+    _fill_background(analyser, tuning, scale, floor, offset)
+    line_gain = (scale - 1) * math.log(2)  # A line stands twice as high in a frame twice as long.
+    peak = _fill_salience(analyser, tuning, scale, remembered["peak"] + line_gain - offset)
+    if scale == 1:
+        remembered["peak"] = max(remembered["peak"], peak + offset)

@@ -1,0 +1,71 @@
+"""The constants of detection and lock.
+
+None has a unit of time or frequency: they count detector steps, windows, grid points and nats (a natural
+logarithm of power; one nat is 4.3 dB). So one set serves mains hum and bat calls alike.
+"""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    # The background that a spectral line must stand above.
+    floor_gain: float = 0.05
+    """How far the noise floor moves toward a frame."""
+    floor_rise: float = 1.0
+    """Nats above the floor at which a bin stops pulling harder, so that lines hardly lift it."""
+    floor_margin: float = 1.5
+    flank_margin: float = 1.0
+    """Nats above the floor, and above the higher of a bin's two flanks, at which salience begins."""
+    knee: float = 1.0
+    """How softly it begins."""
+    range_nats: float = 10.0
+    """A line this far below the recent peak counts for nothing, which silences hum and echoes."""
+    peak_decay: float = 0.1
+    """Nats a step by which the recent peak is forgotten."""
+
+    # Evidence for a fundamental.
+    rolloff: float = 0.5
+    """Harmonic j weighs j to the minus this."""
+    valley: float = 0.7
+    """The weight against a candidate of salience halfway between its harmonics."""
+    absent: float = 0.15
+    """Salience that a harmonic needs to count in favour."""
+    threshold: float = 1.0
+    resolved_cycles: float = 2.5
+    """Periods that a frame must hold to tell harmonics apart."""
+    short_share: float = 0.25
+    long_share: float = 0.3
+    """The weights of the shortest and the longest frame; the middle one has the rest."""
+
+    # The best path through the evidence.
+    glide_cost: float = 0.15
+    """Per grid point moved in a step."""
+    jump_cost: float = 5.0
+    onset_cost: float = 2.0
+    offset_cost: float = 1.0
+    novelty_cost: float = 1.0
+    """Added to an onset, in proportion up to an octave, for its distance from the last frequency heard."""
+
+    # Starting and parking the filter.
+    tolerance: float = 5.0
+    """Grid points by which the filter may differ from the path before it is started again."""
+    start_std: float = 2.0
+    """Grid points."""
+    start_rate_std: float = 1.0
+    """Cycles per window squared."""
+    park_std: float = 1.0
+    """Cycles per window: a filter this unsure, with no path to follow, is parked."""
+
+    # The filter's noise levels.
+    seed_power: float = 0.05
+    """The share of the input's power that every harmonic is expected to hold, so that it can grow."""
+    noise_windows: float = 0.5
+    """The memory of the noise estimate."""
+
+    # Confidence: a logistic function.
+    bias: float = -2.0
+    path_weight: float = 4.0
+    evidence_weight: float = 0.5
+    std_weight: float = 0.0
+    fade_weight: float = 0.0
+    snr_weight: float = 0.0

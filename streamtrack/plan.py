@@ -1,0 +1,253 @@
+"""Turning settings into numbers for one stream: the band, the time scale, the rates and the block sizes.
+
+Time is counted in four nested units. A *sample* is one conditioned sample. A *block* is what the filter
+runs in one call. A *step* of the detector and a *hop* between rows are each a whole number of blocks.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+from streamtrack import limits
+from streamtrack.errors import SettingsError
+from streamtrack.settings import Settings
+
+STEPS_PER_WINDOW = 4
+USUAL_WINDOW_S = 0.04
+USUAL_HOP_S = 0.01
+USUAL_LAG_S = 0.1
+PASSBAND = 0.8
+"""The share of the conditioned band that the decimator passes flat."""
+MIN_STEP_SAMPLES = 4
+MAX_WINDOW_SAMPLES = 2**20
+MOST_AUTO_HARMONICS = 6
+_TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
+_BAND_CYCLES = (2.4, 200.0)  # Cycles per window: the band that one time scale serves well.
+
+
+class Choice(NamedTuple):
+    """What a survey of the signal has found, for the settings that are left on ``"auto"``."""
+
+    window_s: float | None = None
+    harmonics: int | None = None
+    reach_hz: float = 0.0
+    """A frequency, of either sign, that the band must include."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Settings resolved for one stream."""
+
+    settings: Settings
+    """With nothing left on ``"auto"``."""
+    sample_rate: float
+    iq: bool
+    fmin: float
+    fmax: float
+    harmonics: int
+    ratio: Fraction
+    """Input samples per conditioned sample."""
+    shift_hz: float
+    """What conditioning mixes down by."""
+    complex_samples: bool
+    """Whether the conditioned samples are I and Q."""
+    block_samples: int
+    blocks_per_step: int
+    blocks_per_hop: int
+    lag_blocks: int | None
+    """None for the whole recording."""
+
+    @cached_property
+    def rate(self) -> float:
+        """Conditioned samples a second."""
+        return self.sample_rate / self.ratio
+
+    @cached_property
+    def hop_s(self) -> float:
+        return float(self.ratio * self.block_samples * self.blocks_per_hop) / self.sample_rate
+
+    @cached_property
+    def step_samples(self) -> int:
+        return self.block_samples * self.blocks_per_step
+
+    @cached_property
+    def window_s(self) -> float:
+        """The time scale, as rounded to whole steps."""
+        return STEPS_PER_WINDOW * self.step_samples / self.rate
+
+
+def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice | None = None) -> Plan:
+    """Resolve ``settings`` for a stream, or raise `SettingsError` if it cannot hold them."""
+    choice = choice or Choice()
+    low, high = allowed_band(settings, sample_rate, iq)
+    window_s = settings.window
+    if window_s == "auto":
+        window_s = choice.window_s or _first_window(settings, sample_rate, low, high)
+    fmin, fmax = _band(settings, iq, low, high, window_s, choice.reach_hz)
+    harmonics = settings.harmonics
+    if harmonics == "auto":
+        harmonics = 1 if iq else choice.harmonics or MOST_AUTO_HARMONICS
+        fitting = int(sample_rate / 2 / fmin) if fmin > 0 else 1
+        harmonics = max(1, min(harmonics, fitting, limits.MAX_OSCILLATORS // settings.tracks))
+
+    hop_s = _hop(settings, sample_rate, window_s)
+    step_s = max(window_s / STEPS_PER_WINDOW, MIN_STEP_SAMPLES / sample_rate)
+    blocks_per_hop = max(1, round(hop_s / step_s))
+    block_s = hop_s / blocks_per_hop
+    rate, shift_hz = _needed_rate(settings, sample_rate, iq, fmin, fmax, harmonics, window_s)
+    block_samples, ratio = _fit_block(block_s * sample_rate, sample_rate / rate)
+    if ratio <= 1:
+        shift_hz = 0.0
+    blocks_per_step = max(round(step_s / block_s), math.ceil(MIN_STEP_SAMPLES / block_samples))
+    if STEPS_PER_WINDOW * blocks_per_step * block_samples > MAX_WINDOW_SAMPLES:
+        raise SettingsError(
+            f"window is {window_s:g} s, which is over {MAX_WINDOW_SAMPLES} samples of this band; "
+            f"use --window {MAX_WINDOW_SAMPLES / rate / 2:.2g} or less, or a narrower band"
+        )
+
+    lag = settings.lag
+    if lag == "auto":
+        lag = float(f"{2.5 * window_s:.3g}")
+    if lag != "full" and lag / block_s > limits.MAX_LAG_HOPS:
+        raise SettingsError(
+            f"lag is {lag:g} s, which is over the limit of {limits.MAX_LAG_HOPS} steps of {block_s:.3g} s; "
+            f"use --lag {limits.MAX_LAG_HOPS * block_s / 2:.2g} or less, or --lag full"
+        )
+    if settings.link == "auto":
+        link = "linear" if iq or fmin <= 0 else "softplus"
+    elif (link := settings.link) != "linear" and fmin < 0:
+        raise SettingsError(f"the {link} link gives only positive frequencies; use --link linear")
+    resolved = replace(
+        settings,
+        fmin=fmin,
+        fmax=fmax,
+        harmonics=harmonics,
+        hop=hop_s,
+        lag=lag,
+        window=window_s,
+        link=link,
+        prior="matern32" if settings.prior == "auto" else settings.prior,
+    )
+    return Plan(
+        settings=resolved,
+        sample_rate=float(sample_rate),
+        iq=iq,
+        fmin=fmin,
+        fmax=fmax,
+        harmonics=harmonics,
+        ratio=ratio,
+        shift_hz=shift_hz,
+        complex_samples=iq or shift_hz != 0,
+        block_samples=block_samples,
+        blocks_per_step=blocks_per_step,
+        blocks_per_hop=blocks_per_hop,
+        lag_blocks=None if lag == "full" else round(lag / block_s),
+    )
+
+
+def allowed_band(settings: Settings, sample_rate: float, iq: bool) -> tuple[float, float]:
+    """The widest band that the settings and the stream allow. A preset's band is cut to fit the stream."""
+    nyquist, top = sample_rate / 2, _TOP * sample_rate
+    low = settings.fmin if settings.fmin != "auto" else -top if iq else 0.0
+    high = settings.fmax if settings.fmax != "auto" else top
+    holds = f"a {sample_rate:g} Hz recording holds only {'±' if iq else ''}{nyquist:g} Hz"
+    if high > nyquist:
+        if high != Settings.load(preset=settings.preset).fmax:
+            raise SettingsError(f"fmax is {high:g} Hz, but {holds}; use --fmax {top:g} or lower")
+        high = top
+    if low < 0 and not iq:
+        raise SettingsError(f"fmin is {low:g} Hz, but only IQ has negative frequencies; use --iq or --fmin 0")
+    if low < -nyquist:
+        raise SettingsError(f"fmin is {low:g} Hz, but {holds}; use --fmin {-top:g} or higher")
+    if low >= high and settings.fmin == "auto":
+        raise SettingsError(f"fmax is {high:g} Hz, which leaves no band; use an --fmax above {low:g}")
+    if low >= high:
+        raise SettingsError(f"fmin is {low:g} Hz, but {holds}; use a lower --fmin or another --preset")
+    if settings.clutter >= max(-low, high):
+        raise SettingsError(
+            f"clutter is {settings.clutter:g} Hz, which covers the band; use a lower --clutter"
+        )
+    return low, high
+
+
+def _first_window(settings: Settings, sample_rate: float, low: float, high: float) -> float:
+    """The time scale to start with: that of speech and music, unless the band rules it out."""
+    shortest = max(16 / (abs(low) + abs(high)), 2 / (high - low), 32 / sample_rate)
+    longest = 1000 / (high - low)
+    window_s = max(shortest, min(USUAL_WINDOW_S, longest))
+    return float(f"{window_s:.2g}")
+
+
+def _band(
+    settings: Settings, iq: bool, low: float, high: float, window_s: float, reach_hz: float
+) -> tuple[float, float]:
+    fewest, most = _BAND_CYCLES
+    reach = max(most / window_s, 1.5 * abs(reach_hz))
+    if settings.fmax == "auto":
+        high = min(high, float(f"{max(reach, 4 * low):.2g}"))
+    if settings.fmin == "auto" and iq:
+        low = max(low, -float(f"{max(reach, -4 * high):.2g}"))
+    elif settings.fmin == "auto":
+        low = min(max(float(f"{fewest / window_s:.2g}"), settings.clutter), high / 2)
+    return low, high
+
+
+def _hop(settings: Settings, sample_rate: float, window_s: float) -> float:
+    if settings.hop == "auto":
+        step_s = window_s / STEPS_PER_WINDOW
+        if 0.4 * USUAL_HOP_S < step_s < 5 * USUAL_HOP_S:
+            return max(USUAL_HOP_S, 1 / sample_rate)
+        decade = 10.0 ** math.floor(math.log10(step_s * 1.001))
+        rounded = max(digit for digit in (1, 2, 5) if digit * decade <= step_s * 1.002) * decade
+        return max(float(f"{rounded:.1g}"), 1 / sample_rate)
+    if settings.hop * sample_rate < 0.99:
+        if settings.hop != Settings.load(preset=settings.preset).hop:
+            raise SettingsError(
+                f"hop is {settings.hop:g} s, which is less than one sample at {sample_rate:g} Hz; "
+                f"use --hop {1 / sample_rate:.6g} or more"
+            )
+        return 1 / sample_rate
+    return settings.hop
+
+
+def _needed_rate(
+    settings: Settings,
+    sample_rate: float,
+    iq: bool,
+    fmin: float,
+    fmax: float,
+    harmonics: int,
+    window_s: float,
+) -> tuple[float, float]:
+    """The lowest sample rate that holds the harmonics, and the frequency to mix down by to get it."""
+    if not settings.decimate:
+        return sample_rate, 0.0
+    # In a band of many octaves, only the lower fundamentals need all their harmonics.
+    usual = min(fmax, 2 * math.sqrt(fmin * fmax)) if fmin > 0 else fmax
+    margin = 4 / window_s  # Room for the detector to see the noise beside a line.
+    top = max(fmax, fmax * min(harmonics, 1.5), usual * harmonics) + margin
+    bottom = min(fmin, fmin * harmonics) - margin
+    slowest = 8 * STEPS_PER_WINDOW / window_s
+    centre, complex_rate = (top + bottom) / 2, max((top - bottom) / PASSBAND, slowest)
+    real_rate = max(2 * top / PASSBAND, slowest)
+    clear_of_mirror = complex_rate < centre < sample_rate / 2 - complex_rate
+    if iq or (clear_of_mirror and 3 * complex_rate < real_rate):
+        return min(complex_rate, sample_rate), centre
+    return min(real_rate, sample_rate), 0.0
+
+
+def _fit_block(input_samples: float, most_ratio: float) -> tuple[int, Fraction]:
+    """Samples in a block of ``input_samples`` at the input rate, and the decimation ratio that gives them."""
+    whole = round(input_samples)
+    is_whole = abs(input_samples - whole) < 1e-4 * input_samples or input_samples < 1.01
+    if is_whole and most_ratio < 1.25:
+        return whole, Fraction(1)
+    exact = Fraction(input_samples).limit_denominator(1000)
+    fewest = math.ceil(input_samples / most_ratio - 1e-9)
+    # A slightly longer block often gives a ratio with few phases, and so a small table of taps.
+    options = range(fewest, max(fewest, min(math.floor(1.1 * fewest), math.floor(input_samples))) + 1)
+    samples = min(options[:200], key=lambda count: (exact / count).denominator)
+    ratio = exact / samples
+    return samples, ratio.limit_denominator(max(1, int(limits.MAX_DECIMATION / ratio)))

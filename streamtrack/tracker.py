@@ -1,0 +1,158 @@
+"""The streaming tracker."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamtrack.errors import SettingsError
+from streamtrack.estimates import Estimates
+from streamtrack.lock.crew import Crew
+from streamtrack.lock.engine import Engine
+from streamtrack.lock.outbox import TABLE_COLUMNS, Outbox
+from streamtrack.plan import Plan, make_plan
+from streamtrack.samples import as_samples, check_channels, check_sample_rate
+from streamtrack.settings import Settings, resolve
+
+
+class Tracker:
+    """Follows the frequency of a stream that comes in chunks of any size.
+
+    Args:
+        sample_rate: Samples a second.
+        settings: Settings already loaded. Without it, they come from the preset.
+        start_s: The time of the first sample.
+        realtime: Samples will not wait: adapt on another thread, and compile everything in `prepare`.
+        **overrides: Settings by name, and ``config`` for a TOML file of them.
+
+    >>> tracker = Tracker(8000, preset="voice")
+    >>> rows = tracker.process(np.sin(2 * np.pi * 220 * np.arange(8000) / 8000))
+    >>> round(float(rows.frequency_hz[-1]))
+    220
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        settings: Settings | None = None,
+        *,
+        start_s: float = 0.0,
+        realtime: bool = False,
+        **overrides: Any,
+    ) -> None:
+        self.sample_rate = check_sample_rate(sample_rate)
+        self.live = Estimates.empty()
+        """The filtered rows of the latest call, with no lag."""
+        self._settings = resolve(settings, overrides)
+        if self._settings.params == "fit":
+            raise SettingsError(
+                "params is 'fit', which needs the whole recording; call track(), or use params='adapt'"
+            )
+        self._start_s, self._realtime = float(start_s), realtime
+        self._crew: Crew | None = None
+        self._early_gap = 0
+        self._flushed = False
+        # Whether the samples are IQ is not known yet. Refuse now what neither kind could hold.
+        try:
+            self._first_plan = make_plan(self._settings, self.sample_rate, iq=False)
+        except SettingsError as error:
+            try:
+                self._first_plan = make_plan(self._settings, self.sample_rate, iq=True)
+            except SettingsError:
+                raise error from None
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in force for channel 0, with the current choices in place of ``"auto"``."""
+        return (self._crew.post_of(0).engine.plan if self._crew else self._first_plan).settings
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The model's current parameters for channel 0, as plain values. Empty until the stream starts."""
+        if self._crew is None:
+            return {}
+        return {
+            name: np.asarray(value).tolist()
+            for name, value in asdict(self._crew.post_of(0).engine.dynamics[0]).items()
+        }
+
+    def prepare(self, channels: int = 1, iq: bool = False) -> None:
+        """Check the settings and compile now, so that the first chunk does not wait for either."""
+        self._crew_for(channels, iq).compile(self._realtime)
+
+    def process(self, chunk: ArrayLike) -> Estimates:
+        """Take samples of shape (n,) or (n, channels), and return the smoothed rows that became final.
+
+        Complex samples are IQ. NaN and infinite samples count as missing.
+        """
+        samples = as_samples(chunk)
+        if len(samples):
+            self._crew_for(samples.shape[1], samples.dtype.kind == "c").process(samples)
+        return self._take()
+
+    def skip(self, count: int) -> Estimates:
+        """Let time pass for ``count`` samples that were lost, and return the rows that became final."""
+        if count < 0 or count != int(count):
+            raise SettingsError(f"count is {count!r}; give the number of lost samples, 0 or more")
+        self._check_open()
+        if self._crew is None:
+            self._early_gap += int(count)
+        else:
+            self._crew.skip(int(count))
+        return self._take()
+
+    def flush(self) -> Estimates:
+        """End the stream, and return the smoothed rows that were still within the lag."""
+        if self._crew is not None and not self._flushed:
+            self._crew.flush()
+        self._flushed = True
+        return self._take()
+
+    def _check_open(self) -> None:
+        if self._flushed:
+            raise SettingsError(
+                "this tracker's stream was ended by flush(); make a new Tracker for more samples"
+            )
+
+    def _crew_for(self, channels: int, iq: bool) -> Crew:
+        self._check_open()
+        if self._crew is None:
+            check_channels(channels)
+            self._crew = Crew(self._settings, self.sample_rate, channels, iq, self._make_engine)
+            self._crew.skip(self._early_gap)
+        elif channels != self._crew.channels or iq != self._crew.iq:
+            kinds = ("real", "IQ")
+            raise SettingsError(
+                f"the stream began with {self._crew.channels} {kinds[self._crew.iq]} channel(s), but this chunk has "
+                f"{channels} {kinds[iq]}; give chunks of shape (samples, channels), or make a new Tracker"
+            )
+        return self._crew
+
+    def _make_engine(self, plan: Plan, channels: int, first_input: int) -> Engine:
+        return Engine(plan, channels, first_input)
+
+    def _take(self) -> Estimates:
+        if self._crew is None:
+            return Estimates.empty()
+        self.live = self._estimates(self._crew.live)
+        return self._estimates(self._crew.smoothed)
+
+    def _estimates(self, outbox: Outbox) -> Estimates:
+        columns: dict[str, Any] = dict(zip(TABLE_COLUMNS, outbox.take(), strict=True))
+        columns["time_s"] = columns["time_s"] + self._start_s
+        columns["channel"], columns["track"] = (
+            columns["channel"].astype(np.int64),
+            columns["track"].astype(np.int64),
+        )
+        return with_velocity(Estimates(**columns, locked=columns["confidence"] >= 0.5), self._settings)
+
+
+def with_velocity(estimates: Estimates, settings: Settings) -> Estimates:
+    """Add radial velocity where a carrier is set. An echo travels both ways, hence the 2."""
+    if settings.carrier is None:
+        return estimates
+    metres = settings.wave_speed / (2 * settings.carrier)
+    return replace(
+        estimates, velocity_m_s=estimates.frequency_hz * metres, velocity_std_m_s=estimates.std_hz * metres
+    )
