@@ -1,0 +1,76 @@
+"""Which stretch of the history is in view."""
+
+import math
+
+from streamtrack.gui.history import History
+
+DEFAULT_SPAN_S = 10.0
+_LEAD = 0.02
+"""The share of the view that is kept free ahead of the newest sample, so that the live estimate shows."""
+_MIN_SPAN_SAMPLES = 32
+
+
+class Timeline:
+    """A view of ``span_s`` seconds, which follows the newest sample unless paused."""
+
+    def __init__(self) -> None:
+        self.history: History | None = None
+        self.from_s = 0.0
+        self.span_s = DEFAULT_SPAN_S
+        self.paused = False
+        self.duration_s = math.inf
+        """How much signal will come, where the stream does not say."""
+        self._zoomed = False
+        self._natural_span_s = DEFAULT_SPAN_S
+
+    @property
+    def to_s(self) -> float:
+        return self.from_s + self.span_s
+
+    def reset(self) -> None:
+        """Follow the newest sample at the span that suits the signal."""
+        self.paused = self._zoomed = False
+
+    def advance(self, history: History | None, window_s: float) -> None:
+        """Take in what has arrived. ``window_s`` is the signal's time scale."""
+        before, self.history = self.history, history
+        if history is None:
+            return
+        if before not in (None, history) and history.stream.length is None:
+            self.paused = False  # A sender has restarted, and what was in view is gone.
+        stream = history.stream
+        # Ten seconds suit anything audible, but hold too many bat calls and too little of a power grid.
+        self._natural_span_s = min(max(DEFAULT_SPAN_S, 30 * window_s), 2500 * window_s)
+        whole_s = min((stream.length or math.inf) / stream.sample_rate, self.duration_s)
+        if whole_s < 1.5 * self._natural_span_s:
+            self._natural_span_s = whole_s / (1 - _LEAD)
+        if not self.paused:
+            if not self._zoomed:
+                self.span_s = self._natural_span_s
+            self.from_s = self.limits()[1]
+
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest `from_s`."""
+        oldest_s, newest_s = self.history.extent() if self.history else (0.0, 0.0)
+        return oldest_s, max(oldest_s, newest_s - (1 - _LEAD) * self.span_s)
+
+    def scroll_to(self, from_s: float) -> None:
+        """Look at an earlier or later stretch, which pauses the view."""
+        least, greatest = self.limits()
+        self.paused = self.paused or from_s < greatest
+        self.from_s = min(max(from_s, least), greatest)
+
+    def zoom(self, factor: float, around_s: float | None = None) -> None:
+        """Multiply the span. A paused view keeps ``around_s``, or else its middle, in place."""
+        if self.history is None:
+            return
+        stream = self.history.stream
+        oldest_s, newest_s = self.history.extent()
+        widest_s = max((newest_s - oldest_s) / (1 - _LEAD), 6 * self._natural_span_s)
+        narrowest_s = max(_MIN_SPAN_SAMPLES / stream.sample_rate, 1e-11 * abs(newest_s))
+        span_s = max(min(self.span_s * factor, widest_s), narrowest_s)
+        around_s = self.from_s + self.span_s / 2 if around_s is None else around_s
+        from_s = around_s - (around_s - self.from_s) * span_s / self.span_s
+        self.span_s, self._zoomed = span_s, True
+        least, greatest = self.limits()
+        self.from_s = min(max(from_s, least), greatest) if self.paused else greatest
