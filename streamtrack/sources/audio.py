@@ -59,6 +59,7 @@ class AudioFile(Recorded):
         rate = chosen_rate(name, sound.samplerate, rate, notify)
         super().__init__(Stream(name, rate, sound.channels, length=length))
         self._sound, self._notify = sound, notify
+        self.cleanup.enter_context(sound)
         self._position = 0
         self._broken = False
         log = sound.extra_info
@@ -80,10 +81,11 @@ class AudioFile(Recorded):
         promised = (self.stream.length or 0) * (0.95 if self._sound.format == "MP3" else 1)
         if self._broken or self._cut_off or self._position < promised:
             self._notify(_cut_off(self.stream, self._position))
+        elif self.stream.length is None:
+            self._notify(
+                f"warning: {self.stream.name} does not state its length, so it may have been cut off"
+            )
         raise EndOfSource
-
-    def close(self) -> None:
-        self._sound.close()
 
 
 def _cut_off(stream: Stream, length: int) -> str:

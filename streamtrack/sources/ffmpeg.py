@@ -42,7 +42,7 @@ class FfmpegFile(RawPipe):
             pipe.read(header.offset)
             stream = Stream(name, chosen_rate(name, header.sample_rate, rate, notify), header.channels)
             super().__init__(pipe, header.kind, stream, notify)
-            self._cleanup = cleanup.pop_all()
+            self.cleanup.push(cleanup.pop_all())
 
     def _complaint(self) -> str:
         self._log.seek(0)
@@ -58,6 +58,3 @@ class FfmpegFile(RawPipe):
                     "tracking it as far as it goes"
                 )
             raise
-
-    def close(self) -> None:
-        self._cleanup.close()

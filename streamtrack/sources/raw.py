@@ -37,6 +37,7 @@ class RawFile(Recorded):
         self._file, self._kind = file, kind
         self._segments = deque(segments)
         super().__init__(self._segments[0].stream)
+        self.cleanup.enter_context(file)
 
     def read(self, timeout_s: float) -> Chunk:
         while self._segments:
@@ -52,9 +53,6 @@ class RawFile(Recorded):
                 return Chunk(stream, self._kind.decode(data[: count * frame], stream.channels), gap)
         raise EndOfSource
 
-    def close(self) -> None:
-        self._file.close()
-
 
 class RawPipe(Recorded):
     """Samples until the pipe closes, or until ``size`` bytes have come."""
@@ -66,6 +64,7 @@ class RawPipe(Recorded):
         self._pipe, self._kind, self._notify = pipe, kind, notify
         self._left = size
         self._partial = b""
+        self.cleanup.callback(pipe.close)
 
     def read(self, timeout_s: float) -> Chunk | None:
         stream = self.stream
@@ -85,6 +84,3 @@ class RawPipe(Recorded):
         whole = len(data) - len(data) % frame
         self._partial = data[whole:]
         return Chunk(stream, self._kind.decode(data[:whole], stream.channels)) if whole else None
-
-    def close(self) -> None:
-        self._pipe.close()

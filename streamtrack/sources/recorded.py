@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -38,12 +39,13 @@ class Recorded:
             )
         self.stream = stream
         self.counts: Counter[str] = Counter()
+        self.cleanup = ExitStack()
 
     def start(self) -> None:
         pass
 
     def close(self) -> None:
-        pass
+        self.cleanup.close()
 
 
 class ArraySource(Recorded):

@@ -79,13 +79,6 @@ def open_pair(meta: Path, rate: float | None, notify: Notify) -> Source:
     return source
 
 
-class _Archived(RawFile):
-    archive: ExitStack
-
-    def close(self) -> None:
-        self.archive.close()
-
-
 def open_archive(path: Path, rate: float | None, notify: Notify) -> Source:
     """The archive is read in place, and nothing is unpacked."""
     with ExitStack() as on_failure:
@@ -103,7 +96,7 @@ def open_archive(path: Path, rate: float | None, notify: Notify) -> Source:
         meta, data = (archive.extractfile(members[stems[0] + suffix]) for suffix in (META, DATA))
         assert meta is not None and data is not None
         source = _open(_parse(meta, path.name), data, path.stem, rate, notify)
-        source.archive = on_failure.pop_all()
+        source.cleanup.push(on_failure.pop_all())
     return source
 
 
@@ -117,7 +110,7 @@ def _parse(file: IO[bytes], name: str) -> _Metadata:
         ) from None
 
 
-def _open(metadata: _Metadata, data: IO[bytes], name: str, rate: float | None, notify: Notify) -> _Archived:
+def _open(metadata: _Metadata, data: IO[bytes], name: str, rate: float | None, notify: Notify) -> RawFile:
     whole = metadata.whole
     if whole.sample_rate is not None:
         rate = chosen_rate(name, whole.sample_rate, rate, notify)
@@ -141,7 +134,7 @@ def _open(metadata: _Metadata, data: IO[bytes], name: str, rate: float | None, n
     else:
         stream = replace(stream, length=sum(segment.gap + segment.length for segment in segments))
         segments = [segment._replace(stream=stream) for segment in segments]
-    return _Archived(data, kind, segments)
+    return RawFile(data, kind, segments)
 
 
 def _segments(
