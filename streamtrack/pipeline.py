@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from streamtrack.errors import SettingsError, StreamtrackError
-from streamtrack.runs import Abandoned, Run, StreamingRun, WholeRun, announcing_compilation
+from streamtrack.errors import StreamtrackError
+from streamtrack.runs import Abandoned, Run, StreamingRun, WholeRun, announcing_compilation, cut_to
 from streamtrack.settings import Settings
 from streamtrack.sinks.base import Sink, Status, Update
 from streamtrack.sources.base import Chunk, EndOfSource, EndOfStream, Notify, Source, Stream, ignore
@@ -125,7 +125,7 @@ class Pipeline:
             self._end_stream()
             self._stream = chunk.stream
             self._reconfigure(self.settings)
-        chunk, last = self._within_duration(chunk)
+        chunk, last = cut_to(chunk, self._position, (self._duration_s or np.inf) - self._earlier_streams_s)
         count = chunk.gap + len(chunk.samples)
         self._position += count
         if self._run is not None and count:
@@ -137,29 +137,10 @@ class Pipeline:
         if last:
             raise EndOfSource
 
-    def _within_duration(self, chunk: Chunk) -> tuple[Chunk, bool]:
-        """The part of the chunk that the duration allows, and whether the duration is then used up."""
-        if self._duration_s is None:
-            return chunk, False
-        left_s = self._duration_s - self._earlier_streams_s
-        if chunk.times is not None:
-            keep = int(np.searchsorted(chunk.times, chunk.stream.start_s + left_s))
-            return chunk._replace(samples=chunk.samples[:keep], times=chunk.times[:keep]), keep < len(
-                chunk.times
-            )
-        left = max(0, round(left_s * chunk.stream.sample_rate) - self._position)
-        gap = min(chunk.gap, left)
-        return chunk._replace(samples=chunk.samples[: left - gap], gap=gap), gap + len(chunk.samples) >= left
-
     def _new_run(self, stream: Stream, settings: Settings) -> Run:
         start_s = stream.start_s + self._position / stream.sample_rate
         if settings.params != "fit" and not stream.uneven:
             return StreamingRun(stream, settings, start_s, lambda: self.stopped)
-        if stream.live and stream.length is None and self._duration_s is None:
-            raise SettingsError(
-                f"params is 'fit', which needs a whole recording, but {stream.name} has no end; "
-                "use --params adapt, or give a --duration"
-            )
         return WholeRun(stream, settings, start_s, lambda: self.stopped, self._duration_s, self._notify)
 
     def _begin(self, run: Run) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 import streamtrack
 from streamtrack import limits
-from streamtrack.errors import SettingsError
+from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.estimates import Estimates
 from streamtrack.settings import Settings
 from streamtrack.sinks.base import Update
-from streamtrack.sources.base import Chunk, Notify, Stream
+from streamtrack.sources.base import Chunk, EndOfSource, EndOfStream, Notify, Source, Stream
 
 Result = TypeVar("Result")
 BACKGROUND_THREAD = "streamtrack-background"
@@ -69,6 +69,18 @@ def announcing_compilation(notify: Notify) -> Iterator[None]:
         yield
 
 
+def cut_to(chunk: Chunk, position: int, duration_s: float) -> tuple[Chunk, bool]:
+    """The part within ``duration_s`` of a chunk after ``position`` samples, and whether it is the last."""
+    stream, samples, gap, times = chunk
+    if times is not None:
+        keep = int(np.searchsorted(times, stream.start_s + duration_s))
+        return Chunk(stream, samples[:keep], gap, times[:keep]), keep < len(times)
+    left = max(0, round(min(duration_s * stream.sample_rate, 2.0**80)) - position)
+    if left > gap + len(samples):
+        return chunk, False
+    return Chunk(stream, samples[: max(left - gap, 0)], min(gap, left)), True
+
+
 class StreamingRun:
     """Gives rows chunk by chunk."""
 
@@ -106,14 +118,19 @@ class Recording:
     """A stream's chunks joined end to end, with NaN for the samples that were lost."""
 
     def __init__(self, stream: Stream, duration_s: float | None = None) -> None:
-        self._stream = stream
+        if stream.live and stream.length is None and duration_s is None:
+            raise SettingsError(
+                f"fitting needs a whole recording, but {stream.name} has no end; "
+                "give a --duration, or track with --params adapt"
+            )
+        self.stream = stream
         self._samples: list[NDArray[Any]] = []
         self._times: list[NDArray[np.float64]] = []
         self.count = 0
         self._check(min(stream.length or 0, (duration_s or np.inf) * stream.sample_rate))
 
     def _check(self, count: float) -> None:
-        stream = self._stream
+        stream = self.stream
         most = limits.MAX_RECORDING_BYTES // (stream.channels * (16 if stream.iq else 8))
         if count > most:
             raise SettingsError(
@@ -125,7 +142,7 @@ class Recording:
         self._check(self.count + chunk.gap + len(chunk.samples))
         self.count += chunk.gap + len(chunk.samples)
         if chunk.gap:
-            self._samples.append(np.full((chunk.gap, self._stream.channels), np.nan, np.float32))
+            self._samples.append(np.full((chunk.gap, self.stream.channels), np.nan, np.float32))
         self._samples.append(chunk.samples)
         if chunk.times is not None:
             self._times.append(chunk.times)
@@ -135,7 +152,27 @@ class Recording:
         self._samples = [np.concatenate(self._samples)]
         if self._times:
             return {"samples": self._samples[0], "times": np.concatenate(self._times)}
-        return {"samples": self._samples[0], "sample_rate": self._stream.sample_rate}
+        return {"samples": self._samples[0], "sample_rate": self.stream.sample_rate}
+
+
+def record(source: Source, duration_s: float | None, stopped: Callable[[], bool]) -> Recording:
+    """Read a source's first stream, and close the source."""
+    with closing(source), suppress(EndOfSource, EndOfStream):
+        recording = None if source.stream is None else Recording(source.stream, duration_s)
+        source.start()
+        last = False
+        while not last:
+            if stopped():
+                raise Abandoned
+            if (chunk := source.read(0.1)) is not None:
+                recording = recording or Recording(chunk.stream, duration_s)
+                if chunk.stream is not recording.stream:
+                    break
+                chunk, last = cut_to(chunk, recording.count, duration_s or np.inf)
+                recording.add(chunk)
+    if recording is None or not recording.count:
+        raise StreamtrackError("the source holds no samples; check the program that wrote it")
+    return recording
 
 
 class WholeRun:

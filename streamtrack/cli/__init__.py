@@ -22,6 +22,9 @@ COMMANDS = {
     "send": "send a source's samples to a ZeroMQ endpoint",
     "listen": "print or record the estimates that a tracker publishes",
     "keys": "make a key pair for encrypted sockets",
+    "fit": "fit the model's parameters to a recording",
+    "batch": "track folders of recordings on all cores",
+    "simulate": "make a signal whose true frequency is known",
     "devices": "list the input devices",
     "presets": "list the presets, or print one",
 }

@@ -22,3 +22,11 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def stop_requested() -> Iterator[Callable[[], bool]]:
+    """Yield a function that tells whether SIGINT or SIGTERM has come."""
+    requests: list[bool] = []
+    with stopping_on_signals(lambda: requests.append(True)):
+        yield lambda: bool(requests)

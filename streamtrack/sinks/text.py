@@ -8,9 +8,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtrack.errors import StreamtrackError
 from streamtrack.estimates import Estimates
@@ -54,6 +56,15 @@ class LineFile:
 
 def column_names(velocity: bool) -> list[str]:
     return [field.name for field in fields(Estimates) if velocity or field.default is not None]
+
+
+def csv_lines(columns: list[NDArray[Any]]) -> bytes:
+    """One or more rows, each number with the fewest digits that read back exactly."""
+    table = list(zip(*(column.tolist() for column in columns), strict=True))
+    if any(np.isinf(column).any() for column in columns):
+        return "".join(f"{','.join(map(repr, row))}\n" for row in table).encode()
+    # JSON arrays are CSV lines but for the brackets, and msgspec prints floats far faster than repr.
+    return msgspec.json.encode(table)[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"
 
 
 def _batches(rows: Estimates) -> Iterator[Estimates]:
@@ -108,12 +119,7 @@ class CsvSink(_TextSink):
 
     def _lines(self, rows: Estimates) -> bytes:
         columns = rows.columns() | {"locked": rows.locked.astype(np.int8)}
-        values = [columns.get(name, np.full(len(rows), np.nan)).tolist() for name in self._names]
-        table = list(zip(*values, strict=True))
-        if any(np.isinf(column).any() for column in columns.values()):
-            return "".join(f"{','.join(map(repr, row))}\n" for row in table).encode()
-        # JSON arrays are CSV lines but for the brackets, and msgspec prints floats far faster than repr.
-        return msgspec.json.encode(table)[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"
+        return csv_lines([columns.get(name, np.full(len(rows), np.nan)) for name in self._names])
 
 
 class JsonLinesSink(_TextSink):

@@ -74,6 +74,9 @@ SAME = {
     "footer": CLEAN + "Total,12.5\nEnd of data\n",
     "zeros after a power cut": CLEAN + "\0" * 700,
     "real minus signs": CLEAN.replace("-", "−"),
+    "full-width characters": CLEAN.replace("time", "time（s）").replace("2.500", "２．５００"),
+    "text over two lines": "time,note,volts\n" + each_row("{t:.3f},ok,{v}").replace("ok", '"see\nabove"', 2),
+    "zero byte in text": "time,note,volts\n" + each_row("{t:.3f},ok,{v}").replace("ok", "o\0k", 1),
     "fortran": each_row("{t:.6E} {v:.6E}").replace("E", "D"),
     "pandas index": ",time,volts\n" + each_row("{n},{t:.3f},{v}"),
     "bare index": each_row("{n},{t:.3f},{v}"),
@@ -186,12 +189,24 @@ def test_an_empty_cell_is_a_missing_sample(cell):
 
 def test_one_column_takes_its_rate_from_the_flag():
     column = each_row("{v}")
-    for text in (column, "volts\n" + column, column.replace(".", ","), "sample,x\n" + each_row("{n},{v}")):
+    for text in (
+        column,
+        'Report\n""\nvolts\n-\n' + column,
+        "volts\n" + column,
+        column.replace(".", ","),
+        "sample,x\n" + each_row("{n},{v}"),
+    ):
         got = parse(text, rate=250)
         np.testing.assert_array_equal(got.samples, VALUES[:, None])
         assert got.stream.sample_rate == 250
     assert np.isnan(parse(with_line(5, '""', column), rate=250).samples[4, 0])
     assert "blank line" in parse(with_line(5, "", column), rate=250).said
+
+
+def test_what_is_left_out_is_reported():
+    assert "line 2 for a header" in parse(with_line(2, "2.500,about 0")).said
+    assert "ignoring the end, from line 302" in parse(CLEAN + "Total,12.5\n").said
+    assert "units in the header" in parse(each_row("{t:.3f} s,{v}"), rate=1000).said
 
 
 def test_thousands_are_read_where_the_table_settles_them():
@@ -218,6 +233,7 @@ DATED = table("when,x", [f"01/02/2024 10:00:{n:02}" for n in range(50)])
             "--decimal",
             {"decimal": "comma"},
         ),
+        (table("time,x", 45376.5 + np.arange(50) / 86400), {}, "spreadsheet's days", {"time_unit": "d"}),
         (DATED, {}, "01/02/2024.*--date-order", {"date_order": "dmy"}),
         ("time (ticks),x\n" + ROWS, {}, "--time-unit", {"time_unit": "ms"}),
         ("time (10 ms),x\n" + ROWS, {}, "--time-unit", {"time_unit": "ms"}),

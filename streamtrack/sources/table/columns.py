@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from streamtrack.errors import SettingsError
 from streamtrack.sources.table import header, stamps
 
+TRUTH = "true_frequency_hz"
+"""The column in which `streamtrack simulate` writes the answer. It is not a signal."""
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -44,7 +47,7 @@ def _runs_one_way(column: Column) -> bool:
 
 def divide(columns: list[Column], chosen: str | None) -> tuple[Column | None, list[Column]]:
     """The column of times or of sample numbers, if there is one, and the columns of samples."""
-    columns = [column for column in columns if np.isfinite(column.values).any()]
+    columns = [column for column in columns if column.name != TRUTH and np.isfinite(column.values).any()]
     numeric = [column for column in columns if column.kind == "number"]
     stamped = _join_stamps([column for column in columns if column.kind != "number"])
     steady = [column for column in numeric if _runs_one_way(column)]

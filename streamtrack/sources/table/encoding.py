@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from itertools import pairwise
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -10,6 +11,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _BINARY = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_NARROW = {0xFEFF: "", 0x3000: " "} | {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+"""East Asian keyboards type full-width digits and brackets. Joined files have marks inside them."""
+_OPENS_CELL = re.compile(r'(?:^|[,;\t])"(?=[^\W\d])[^"]*$')
+_MOST_CELL_LINES = 10
 _PADDING = "\x00\x1a"
 """A logger that lost power leaves zeros at the end, and DOS marks the end with Ctrl-Z."""
 
@@ -24,7 +29,9 @@ def encoding_of(start: bytes) -> str | None:
     text = start.decode(encoding, "replace").rstrip(_PADDING)
     plain = sum(letter.isascii() for letter in text)
     lines = "\n" in text or "\r" in text or "," in text or len(text) < 80
-    return encoding if lines and plain > len(text) / 2 and not _BINARY.search(text) else None
+    # A stray control character is allowed once some lines have shown that this is text.
+    binary = _BINARY.search(text[:16]) or len(_BINARY.findall(text)) > len(text) / 500
+    return encoding if lines and plain > len(text) / 2 and not binary else None
 
 
 def decode(data: bytes) -> str:
@@ -37,4 +44,18 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding, "strict" if encoding == "utf-8-sig" else "replace")
     except UnicodeDecodeError:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-    return text.rstrip(_PADDING).replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip(_PADDING).replace("\r\n", "\n").replace("\r", "\n")
+    text = text if text.isascii() else text.translate(_NARROW)
+    return _join_quoted_lines(text) if '"' in text else text
+
+
+def _join_quoted_lines(text: str) -> str:
+    """Bring a quoted cell's further lines up into its row. Blank lines keep the later lines' numbers."""
+    lines = text.split("\n")
+    unpaired = [number for number, line in enumerate(lines) if line.count('"') % 2]
+    joined = -1
+    for first, last in pairwise(unpaired):
+        if first > joined and last - first < _MOST_CELL_LINES and _OPENS_CELL.search(lines[first]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+            joined = last
+    return "\n".join(lines)

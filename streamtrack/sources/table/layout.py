@@ -59,6 +59,14 @@ class Layout:
     """Each column's decimal mark."""
     width: int
     """The usual number of cells in a row."""
+    example: list[str]
+    """One row's cells."""
+
+    def resembles_data(self, line: str) -> bool:
+        """Whether this has numbers where they belong, as a spoilt row would."""
+        cells = split(line, self.delimiter)
+        fitting = [kind_of(cell) == kind != "text" for cell, kind in zip(cells, self.kinds, strict=False)]
+        return any(fitting) or (self.width == 1 and bool(re.search(r"\d[.,]\d+\W*$", line)))
 
     def starts_data(self, line: str) -> bool:
         """Whether this is a row, and not a title or a header."""
@@ -66,7 +74,8 @@ class Layout:
         pairs = zip_longest(map(kind_of, cells), self.kinds, fillvalue="missing")
         found = [(kind, wanted) for kind, wanted in pairs if wanted != "text" and kind != "missing"]
         if not found:
-            return self.width == 1 and len(cells) == 1 and self.kinds[0] != "text"
+            # Above a single column, a dash or an empty cell is more likely a missing unit than a sample.
+            return self.width == 1 and line.strip('"-–— ') != "" and self.kinds[0] != "text"
         whole = len(cells) >= sum(kind != "missing" for kind in self.kinds)
         return whole and all(
             kind == wanted or (kind, wanted) == ("number", "missing") for kind, wanted in found
@@ -89,16 +98,17 @@ def find_layout(lines: list[str], decimal: str | None) -> Layout:
             f"it has {width} columns, over the limit of {limits.MAX_CHANNELS}; write one sample a line"
         )
     columns = list(zip_longest(*(row for row in rows if len(row) == width), fillvalue=""))
+    example = [column[len(column) // 2] for column in columns]
     kinds = [_usual_kind(column) for column in columns]
     numbers = [column if kind == "number" else () for column, kind in zip(columns, kinds, strict=True)]
     if decimal is not None:
-        return Layout(delimiter, kinds, [MARKS[decimal]] * width, width)
+        return Layout(delimiter, kinds, [MARKS[decimal]] * width, width, example)
     proofs = [proven_marks(column) for column in numbers]
     marks = [
         _mark(column, own or set().union(*proofs), delimiter)
         for column, own in zip(numbers, proofs, strict=True)
     ]
-    return Layout(delimiter, kinds, marks, width)
+    return Layout(delimiter, kinds, marks, width, example)
 
 
 def _is_mostly_numbers(line: str) -> bool:

@@ -18,9 +18,21 @@ from streamtrack.sources.table.clock import find_grid
 from streamtrack.sources.table.columns import Column, divide, rises
 from streamtrack.sources.table.encoding import decode
 from streamtrack.sources.table.rows import read_columns
+from streamtrack.sources.table.stamps import DAY_S
 from streamtrack.tomlfile import refuse_unknown
 
 _NO_CLOCK = "or give --time-column none and --rate HZ to ignore the times"
+_LOGGING_STEPS_S = [
+    *np.outer([1, 2, 5], [1e-3, 1e-2, 0.1, 1, 10]).flat,
+    0.25,
+    15,
+    30,
+    60,
+    300,
+    600,
+    900,
+    3600,
+]
 _LATEST_S = 1e11
 """Three thousand years after 1970. A larger bare number is in some finer unit."""
 
@@ -103,7 +115,18 @@ def _unit(clock: Column, options: SourceOptions) -> tuple[float, str]:
         return unit_s, ""
     if np.nanmax(np.abs(clock.values)) > _LATEST_S:
         raise SettingsError(f"the times in {clock} are too large to be seconds; {header.UNIT_CURE}")
+    if _could_be_serial_dates(clock.values):
+        raise SettingsError(
+            f"{clock} could be seconds or a spreadsheet's days; give --time-unit s or --time-unit d"
+        )
     return 1.0, ", taken as seconds (see --time-unit)"
+
+
+def _could_be_serial_dates(values: NDArray[Any]) -> bool:
+    """Whether, as days since 1900, these are recent dates at an interval that a logger would use."""
+    known = values[np.isfinite(values)].real.astype(np.float64)
+    step_s = DAY_S * abs(known[-1] - known[0]) / max(len(known) - 1, 1)
+    return bool(30_000 < known[0] < 60_000 and np.isclose(step_s, _LOGGING_STEPS_S, rtol=0.005).any())
 
 
 def _on_its_clock(

@@ -1,5 +1,6 @@
 """From a table's lines to its columns of numbers."""
 
+import re
 from itertools import zip_longest
 from typing import NoReturn
 
@@ -15,6 +16,7 @@ from streamtrack.sources.table.header import column_names
 from streamtrack.sources.table.layout import SPACES, Layout, find_layout, is_blank, is_comment, kind_of, split
 from streamtrack.sources.table.numbers import is_missing, marks_that_fit, parse_number, parse_quickly
 
+_QUANTITY = re.compile(r"\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)? ?[^\d\s.,]{1,4}\s*")
 _BATCH_LINES = 50_000
 _MOST_FOOTER_LINES = 20
 _ROW_STARTS = frozenset("0123456789+-.")
@@ -29,6 +31,9 @@ def read_columns(text: str, options: SourceOptions, notify: Notify) -> tuple[lis
     if options.date_order is None and (dated := [n for n, kind in enumerate(layout.kinds) if "date" in kind]):
         rows = [split(lines[number], layout.delimiter) for number in numbers[:: len(numbers) // 400 + 1]]
         order = stamps.date_order([row[dated[0]] for row in rows if len(row) > dated[0]])
+    for kind, cell in zip(layout.kinds, layout.example, strict=True):
+        if kind == "text" and _QUANTITY.fullmatch(cell):
+            notify(f"ignoring the column with {cell.strip()!r}; put units in the header, not in the cells")
     wanted = [number for number, kind in enumerate(layout.kinds) if kind != "text"]
     parts: list[list[NDArray[np.float64]]] = [[] for _ in wanted]
     for start in range(0, len(numbers), _BATCH_LINES):
@@ -70,7 +75,9 @@ def _find_rows(lines: list[str], layout: Layout, notify: Notify) -> tuple[list[i
     ):
         first += 1
     above = lines[: kept[min(first, len(kept) - 1)]]
-    headers = set(above)
+    if first and layout.resembles_data(above[kept[first - 1]]):
+        notify(f"taking line {kept[first - 1] + 1} for a header: {above[kept[first - 1]][:60]!r}")
+    headers = {line for line in above if kind_of(line) == "text"}
     kept = [n for n in kept[first:] if lines[n] not in headers]
     if not kept:
         raise StreamtrackError("it has no rows of numbers; give a recording, or a table of samples")
