@@ -75,8 +75,7 @@ class _Ending:
             return self._snapshot is not None and not session.running
         history, now = session.history, time.monotonic()
         oldest_s, newest_s = history.extent() if history else (0.0, 0.0)
-        compiling = session.running and session.status is None and not session.remote
-        if compiling or newest_s != self._newest_s:
+        if session.preparing or newest_s != self._newest_s:
             self._newest_s, self._heard = newest_s, now
         if not session.running:
             # An error stays up for long enough to be read, and perhaps mended.

@@ -19,8 +19,13 @@ _STANDARD_DEVIATIONS = 1.96
 _NOTHING = "– Hz"
 
 
+def _decimals(half_width: float) -> int:
+    """Enough for two digits of the half width."""
+    return min(decimals_for(half_width / 10), 6)
+
+
 def _with_interval(value: float, half_width: float, unit: str, decimals: int | None = None) -> str:
-    decimals = min(decimals_for(half_width / 3), 6) if decimals is None else decimals
+    decimals = _decimals(half_width) if decimals is None else decimals
     return f"{value:z.{decimals}f} ± {half_width:.{decimals}f} {unit}"
 
 
@@ -77,7 +82,7 @@ class Readout(QWidget):
             part.setToolTip("The input's peak level, in dB below full scale")
         self._decimals: int | None = None
         self._metered = 0
-        self._history: History | None = None
+        self._shown: object = None
         self._arrange()
 
     def _arrange(self) -> None:
@@ -117,8 +122,8 @@ class Readout(QWidget):
 
     def show_level(self, history: History | None, channel: int) -> None:
         """Feed the meter with every sample that came since the last call."""
-        if history is not self._history:
-            self._history, self._metered, self._decimals = history, 0, None
+        if (history, channel) != self._shown:
+            self._shown, self._metered, self._decimals = (history, channel), 0, None
             self.meter.clear()
             for text in (self.frequency, self.interval, self.meaning, self.detail):
                 text.setText(_NOTHING if text is self.frequency else "")
@@ -160,9 +165,9 @@ class Readout(QWidget):
     def _frequency_figures(self, row: np.void) -> tuple[str, str]:
         half_width_hz = _half_width_hz(row)
         # The number of decimals changes only when it is well off, or the figure would jump sideways.
-        fewest, most = (min(decimals_for(half_width_hz * share), 6) for share in (2, 0.05))
+        fewest, most = (_decimals(half_width_hz * factor) for factor in (5, 0.3))
         if self._decimals is None or not fewest <= self._decimals <= most:
-            self._decimals = min(decimals_for(half_width_hz / 3), 6)
+            self._decimals = _decimals(half_width_hz)
         return f"{row['frequency_hz']:z.{self._decimals}f} Hz", f"± {half_width_hz:.{self._decimals}f}"
 
     def _describe_level(self, history: History | None) -> None:

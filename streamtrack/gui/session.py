@@ -69,6 +69,11 @@ class Session(QObject):
         return self.choice is not None and self.choice.remote
 
     @property
+    def preparing(self) -> bool:
+        """Whether a source is opening or kernels are being made ready."""
+        return self.pending is not None or (self.running and self.status is None and not self.remote)
+
+    @property
     def chosen(self) -> Settings:
         """The settings in force, with the tracker's choices in place of ``"auto"``."""
         status = self.status
@@ -153,7 +158,7 @@ class Session(QObject):
             self.pending, stream = settings, history.stream
 
             def prepare() -> None:
-                tracker = streamtrack.Tracker(stream.sample_rate, settings)
+                tracker = streamtrack.Tracker(stream.sample_rate, settings, realtime=stream.live)
                 with announcing_compilation(self.noticed.emit):
                     abandonable(lambda: tracker.prepare(stream.channels, stream.iq), lambda: self._closed)
 

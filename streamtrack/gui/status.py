@@ -51,8 +51,8 @@ class StatusBar(QStatusBar):
     def show_state(self, session: Session) -> None:
         theme, status, publisher = self.theme, session.status, session.publisher.sink
         shown = {}
-        if session.pending:
-            shown["busy"] = "Preparing the new settings…", theme.warning
+        if session.preparing:
+            shown["busy"] = "Preparing the tracker…", theme.warning
         if session.recorder.sink and session.recording_path:
             shown["recording"] = f"● Recording {session.recording_path.name[-32:]}", theme.bad
         if isinstance(publisher, PublisherSink):

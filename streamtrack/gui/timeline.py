@@ -1,6 +1,7 @@
 """Which stretch of the history is in view."""
 
 import math
+import time
 
 from streamtrack.gui.history import History
 
@@ -8,6 +9,8 @@ DEFAULT_SPAN_S = 10.0
 _LEAD = 0.02
 """The share of the view that is kept free ahead of the newest sample, so that the live estimate shows."""
 _MIN_SPAN_SAMPLES = 32
+_BURST_S = 0.15
+_CATCH_UP_S = 0.5
 
 
 class Timeline:
@@ -22,6 +25,7 @@ class Timeline:
         """How much signal will come, where the stream does not say."""
         self._zoomed = False
         self._natural_span_s = DEFAULT_SPAN_S
+        self._followed_at = 0.0
 
     @property
     def to_s(self) -> float:
@@ -47,7 +51,19 @@ class Timeline:
         if not self.paused:
             if not self._zoomed:
                 self.span_s = self._natural_span_s
-            self.from_s = self.limits()[1]
+            self._follow(glide=stream.live and before is history)
+
+    def _follow(self, *, glide: bool) -> None:
+        """Samples come in bursts. To scroll evenly, go by the clock and keep a little behind them."""
+        before_s, self._followed_at = self._followed_at, time.monotonic()
+        elapsed_s, lead_s = self._followed_at - before_s, _LEAD * self.span_s
+        least, greatest = self.limits()
+        if glide:
+            from_s = self.from_s + elapsed_s
+            from_s += (greatest - min(_BURST_S, lead_s / 2) - from_s) * min(elapsed_s / _CATCH_UP_S, 1)
+            self.from_s = min(max(from_s, greatest - lead_s, least), greatest)
+        else:
+            self.from_s = greatest
 
     def limits(self) -> tuple[float, float]:
         """The least and the greatest `from_s`."""
@@ -57,7 +73,7 @@ class Timeline:
     def scroll_to(self, from_s: float) -> None:
         """Look at an earlier or later stretch, which pauses the view."""
         least, greatest = self.limits()
-        self.paused = self.paused or from_s < greatest
+        self.paused = self.paused or from_s < min(greatest, self.from_s)
         self.from_s = min(max(from_s, least), greatest)
 
     def zoom(self, factor: float, around_s: float | None = None) -> None:

@@ -143,6 +143,10 @@ class Banner(QFrame):
         self.show()
         self.place()
 
+    def prolong(self) -> None:
+        if self._timer.isActive():
+            self._timer.start(max(self._timer.remainingTime(), 1000))
+
     def place(self) -> None:
         """An error goes at the top of the plot and a notice at the bottom."""
         if self.isHidden():

@@ -20,7 +20,7 @@ from streamtrack.gui.theme import theme_named
 from streamtrack.gui.widgets import Banner
 from streamtrack.settings import Settings
 
-FRAME_MS = 25
+FRAME_MS = 27
 _FINISH_S = 10.0
 SILENCE_S = 2.0
 """A running source that has sent nothing for this long is reported."""
@@ -172,6 +172,8 @@ class Monitor(QMainWindow):
         if time.monotonic() >= self._figures_due:
             self._figures_due = time.monotonic() + STEADY_S
             self.readout.show_figures(history, settings, self.channel, self._state())
+            if session.preparing:
+                self.notice.prolong()  # It says why this takes so long.
             self.controls.show_progress()
             self.status_bar.show_state(session)
             self._show_source(channels)
