@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from streamtrack.errors import SettingsError, StreamtrackError
     from streamtrack.estimates import Estimates
+    from streamtrack.fitting.fitter import fit
+    from streamtrack.fitting.parameters import Parameters
+    from streamtrack.fitting.posterior import Posterior, posterior
     from streamtrack.settings import Settings
     from streamtrack.subscriber import Subscriber
     from streamtrack.tracker import Tracker
@@ -18,22 +21,30 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Estimates",
+    "Parameters",
+    "Posterior",
     "Settings",
     "SettingsError",
     "StreamtrackError",
     "Subscriber",
     "Tracker",
+    "fit",
+    "posterior",
     "track",
 ]
 
 # Imported on first use, so that `streamtrack --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Estimates": "estimates",
+    "Parameters": "fitting.parameters",
+    "Posterior": "fitting.posterior",
     "Settings": "settings",
     "SettingsError": "errors",
     "StreamtrackError": "errors",
     "Subscriber": "subscriber",
     "Tracker": "tracker",
+    "fit": "fitting.fitter",
+    "posterior": "fitting.posterior",
     "track": "tracking",
 }
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
+from streamtrack.fitting.parameters import given_parameters
+from streamtrack.fitting.streaming import filled_in, fitted_engine
 from streamtrack.lock.crew import Crew
 from streamtrack.lock.engine import Engine
 from streamtrack.lock.outbox import TABLE_COLUMNS, Outbox
@@ -49,6 +51,9 @@ class Tracker:
             raise SettingsError(
                 "params is 'fit', which needs the whole recording; call track(), or use params='adapt'"
             )
+        self._given = given_parameters(self._settings.params)
+        if self._given is not None:
+            self._settings = filled_in(self._settings, self._given, self.sample_rate)
         self._start_s, self._realtime = float(start_s), realtime
         self._crew: Crew | None = None
         self._early_gap = 0
@@ -130,6 +135,8 @@ class Tracker:
         return self._crew
 
     def _make_engine(self, plan: Plan, channels: int, first_input: int) -> Engine:
+        if self._given is not None:
+            return fitted_engine(self._given, plan, channels, first_input)
         return Engine(plan, channels, first_input)
 
     def _take(self) -> Estimates:

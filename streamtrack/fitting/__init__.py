@@ -1,1 +1,1 @@
-"""Offline and windowed maximum likelihood."""
+"""Offline and windowed maximum likelihood. docs/fitting.md describes the method."""

@@ -1,0 +1,162 @@
+"""The iterated extended Kalman smoother, and the Laplace marginal likelihood that it gives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamtrack.fitting.linear import (
+    Blocks,
+    Floats,
+    Measurements,
+    Path,
+    Record,
+    linearise,
+    new_record,
+    reduce_to_blocks,
+    run_filter,
+    run_smoother,
+)
+from streamtrack.fitting.prior import Model, Scales, discretise
+from streamtrack.fitting.recording import LEAST_NOISE_VARIANCE, Recording
+
+_LARGEST_TURN = 1.0
+"""Radians. A Gauss-Newton step that turns the phase further is shortened, as the linearisation fails."""
+_NO_RECORD = new_record(0, 0, 0)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A path that the smoother has settled on, under a model.
+
+    Attributes:
+        offset: The constant in the samples that the harmonics do not explain.
+        log_likelihood: Of the samples, with the path integrated out.
+    """
+
+    model: Model
+    path: Path
+    offset: complex = 0j
+    log_likelihood: float = -math.inf
+
+
+class Linearised:
+    """The linear Gaussian model that holds near a solution's path."""
+
+    def __init__(self, recording: Recording, solution: Solution) -> None:
+        path, model = solution.path, solution.model
+        self.blocks: Blocks = reduce_to_blocks(
+            recording.time_s, recording.values - solution.offset, recording.iq, recording.limit_hz, path
+        )
+        self.scales = Scales.of(path, model.relative)
+        if model.relative:
+            slope = (path.frequency_hz[1:] + path.frequency_hz[:-1]) / 2
+            drift = 2 * math.pi * self.scales.step_s * slope * (1 - np.log(slope))
+        else:
+            slope, drift = np.ones(len(path.phase) - 1), 0.0
+        H, z = linearise(self.blocks, path, model.coherent, model.lead)
+        self.measured = Measurements(H, z, slope, drift - np.diff(path.phase))
+        self._count = float(self.blocks.count.sum())
+        self._rest = float(self.blocks.misfit.sum() - np.square(self.blocks.residual).sum())
+
+    def log_likelihood(self, model: Model, record: Record = _NO_RECORD) -> float:
+        """Under ``model``, which may differ from the solution's in its numbers only."""
+        cost = run_filter(discretise(model, self.scales), self.measured, record)
+        noise = model.noise_variance
+        total = -0.5 * (cost + self._rest / noise + self._count * math.log(2 * math.pi * noise))
+        return total if math.isfinite(total) else -math.inf
+
+    def smooth(self, model: Model, covariance: bool = False) -> tuple[Record, float]:
+        """The smoothed states, and the log likelihood."""
+        record = new_record(*self.measured.H.shape)
+        log_likelihood = self.log_likelihood(model, record)
+        run_smoother(discretise(model, self.scales), self.measured, record, covariance)
+        return record, log_likelihood
+
+
+def _moved(path: Path, model: Model, states: Floats, share: float) -> Path:
+    """The path, moved by ``share`` of the way to the smoothed ``states``."""
+    harmonics, lead = len(path.offsets), model.lead
+    level = states[:, 1] + states[:, 2] if model.order else states[:, 1]
+    rate = states[:, 3] if model.order > 1 else 0.0
+    if model.relative:
+        level = path.frequency_hz * np.exp(np.clip(level - np.log(path.frequency_hz), -1, 1))
+        rate = rate * level
+    along, across = states[:, lead : lead + harmonics], states[:, lead + harmonics :]
+    envelope = along if model.coherent else along + 1j * across
+    return Path(
+        path.time_s,
+        path.phase + share * states[:, 0],
+        path.frequency_hz + share * (level - path.frequency_hz),
+        path.rate_hz_s + share * (rate - path.rate_hz_s),
+        path.envelope + share * (envelope - path.envelope),
+        path.offsets + share * across[-1] if model.coherent else path.offsets,
+    )
+
+
+def settle(recording: Recording, solution: Solution, rounds: int = 30, tolerance: float = 0.02) -> Solution:
+    """Gauss-Newton: smooth, linearise about the result, and repeat until the likelihood stops changing."""
+    model, caution, previous_turn = solution.model, 1.0, None
+    if model.relative and solution.path.frequency_hz.min() <= 0:
+        return replace(solution, log_likelihood=-math.inf)
+    for _ in range(rounds):
+        linear = Linearised(recording, solution)
+        record, log_likelihood = linear.smooth(model)
+        if not (math.isfinite(log_likelihood) and np.isfinite(record.x).all()):
+            return replace(solution, log_likelihood=-math.inf)
+        turn = record.x[:, 0] + record.x[-1, model.lead + len(solution.path.offsets)] * model.coherent
+        largest = float(np.abs(turn).max())
+        if previous_turn is not None:
+            overshot = turn @ previous_turn < -0.3 * (previous_turn @ previous_turn)
+            caution = caution * 0.6 if overshot else min(1.0, caution * 1.25)
+        path = _moved(solution.path, model, record.x, caution * _LARGEST_TURN / max(largest, _LARGEST_TURN))
+        mean = linear.blocks.mean if recording.iq else linear.blocks.mean.real
+        offset = solution.offset + 0.7 * mean if recording.has_offset else 0j
+        change = abs(log_likelihood - solution.log_likelihood)
+        solution, previous_turn = Solution(model, path, offset, log_likelihood), turn
+        if change < tolerance and largest < 10 * tolerance:
+            break
+    return solution
+
+
+def tune(recording: Recording, solution: Solution, names: Sequence[str], rounds: int = 12) -> Solution:
+    """Raise the likelihood of the model linearised about the path, over the named numbers of the model."""
+    from scipy.optimize import minimize
+
+    if not math.isfinite(solution.log_likelihood):
+        return solution
+    linear, model = Linearised(recording, solution), solution.model
+    span_s, step_s = recording.span_s, linear.scales.step_s
+    resolution = linear.scales.centre_std
+    ranges = {
+        "length_s": (2 * step_s, 30 * span_s),
+        "spread": (1e-4 * resolution, 3.0 if model.relative else 3 * (recording.fmax - recording.fmin)),
+        "damping_per_s": (1e-3 / span_s, 0.5 / step_s),
+        "volatility": (1e-4 / math.sqrt(span_s), 1 / math.sqrt(step_s)),
+        "independence": (1e-3, 1.0),
+        "noise_variance": (LEAST_NOISE_VARIANCE, 10.0),
+    }
+    # Stretching by the root of each number's rough information makes the problem nearly round.
+    stretch = np.array(
+        [math.sqrt(len(recording.values) / 2) if n == "noise_variance" else 2.0 for n in names]
+    )
+    limits = np.array([ranges[name] for name in names])
+    start = np.log(np.clip([getattr(model, name) for name in names], *limits.T)) * stretch
+
+    def model_at(point: Floats) -> Model:
+        return replace(model, **dict(zip(names, np.exp(point / stretch).tolist(), strict=True)))
+
+    def cost(point: Floats) -> tuple[float, Floats]:
+        here, *near = (-linear.log_likelihood(model_at(point + nudge)) for nudge in nudges)
+        if not math.isfinite(here + sum(near)):
+            return 1e18, np.zeros(len(names))
+        return here + solution.log_likelihood, (np.array(near) - here) / 1e-3
+
+    nudges = 1e-3 * np.eye(len(names) + 1, len(names), k=-1)
+    options = {"maxiter": rounds, "maxfun": 2 * rounds, "ftol": 2e-3, "gtol": 0.03}
+    bounds = np.log(limits) * stretch[:, None]
+    best = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return replace(solution, model=model_at(best.x))

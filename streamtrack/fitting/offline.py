@@ -1,0 +1,127 @@
+"""The rows of a whole recording: fit first, then smooth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from streamtrack import limits
+from streamtrack.errors import SettingsError
+from streamtrack.estimates import Estimates
+from streamtrack.fitting.analysis import Analysis, analyse
+from streamtrack.fitting.curve import Curve, Reading
+from streamtrack.fitting.fitter import NoSignalError, fit_channel, locked_pieces, structure_of
+from streamtrack.fitting.job import Job
+from streamtrack.fitting.linear import Floats
+from streamtrack.fitting.plain import fit_problem, problem_of, run_once
+from streamtrack.fitting.stretches import Piece
+from streamtrack.lock.rows import Z_95
+from streamtrack.plan import make_plan
+from streamtrack.settings import Settings
+from streamtrack.tracker import Tracker, with_velocity
+
+_SNR_RANGE = 1e15
+_ROW_BYTES = 200
+
+
+def track_whole(job: Job) -> Estimates:
+    """Each channel is fitted on its own."""
+    time_s = _row_times(job)
+    parts = []
+    for channel in range(job.samples.shape[1] if len(job.samples) else 0):
+        analysis = analyse(job, channel, lambda _: None)
+        if analysis.curves or not job.even:
+            readings = [_read(job, curve, time_s) for curve in analysis.curves]
+            rows = rows_of(readings, time_s + job.start_s, job.settings, job.band)
+        else:
+            rows = _streamed(job, channel, analysis)
+        parts.append(replace(rows, channel=np.full(len(rows), channel)))
+    return in_order(parts)
+
+
+def in_order(parts: Sequence[Estimates]) -> Estimates:
+    """Channels' rows, merged by time."""
+    rows = Estimates.concatenate(parts)
+    return rows[np.argsort(rows.time_s, kind="stable")] if len(parts) > 1 else rows
+
+
+def _row_times(job: Job) -> Floats:
+    """Whole hops from the first sample. Uneven samples with no hop get a row each."""
+    hop_s = job.settings.hop
+    if job.even:
+        hop_s = make_plan(job.settings, job.sample_rate, job.iq).settings.hop
+    if hop_s == "auto":
+        return np.unique(job.time_s())
+    if job.settings.hop == "auto":
+        hop_s = max(
+            min(hop_s, 10.0 ** math.floor(math.log10(max(job.span_s / 50, 1e-300)))), 1 / job.sample_rate
+        )
+    count = job.span_s / hop_s + 1e-6
+    if count * job.settings.tracks * job.samples.shape[1] * _ROW_BYTES > limits.MAX_MEMORY_BYTES:
+        raise SettingsError(f"hop is {hop_s:g} s, which gives {count:.3g} rows; use a longer --hop")
+    return np.arange(int(count) + 1) * hop_s
+
+
+def _read(job: Job, curve: Curve, time_s: Floats) -> Reading:
+    """The iterated smoother is the EKF's, and sees everything. Any other filter or lag takes the paper's route."""
+    settings, given = job.settings, job.given
+    lag_s = math.inf if isinstance(settings.lag, str) else settings.lag
+    if settings.filter == "ekf" and math.isinf(lag_s) and (given is None or given.smoother is not None):
+        return curve.at(time_s)
+    whole = Piece(curve.recording, curve.best)
+    structure = structure_of(job, whole)
+    problem, numbers = problem_of(structure, [whole], curve.window_s)
+    if given is not None:
+        problem = replace(problem, centre_hz=given.centre_hz)
+        damping_per_s = np.array(given.damping_per_s)
+        numbers = replace(
+            numbers,
+            damping_per_s=damping_per_s if given.harmonics == structure.harmonics else damping_per_s[:1],
+            dispersion=given.dispersion,
+            initial_variance=given.initial_variance,
+            length_scale_s=given.length_scale_s,
+            magnitude_hz=given.magnitude_hz,
+        )
+    elif pieces := locked_pieces(curve):
+        fitted = fit_problem(*problem_of(structure, pieces, curve.window_s))[0]
+        numbers = replace(fitted, initial_hz=numbers.initial_hz)
+    return run_once(curve, problem, numbers, lag_s, time_s)
+
+
+def _streamed(job: Job, channel: int, analysis: Analysis) -> Estimates:
+    """The streaming tracker, which starts again at every note, with parameters fitted to its stretches."""
+    try:
+        params = job.given or fit_channel(job, channel, analysis)
+        settings = replace(job.settings, params=params)
+    except NoSignalError:
+        settings = replace(job.settings, params="fixed")
+    tracker = Tracker(job.sample_rate, settings, start_s=job.start_s)
+    return Estimates.concatenate([tracker.process(job.samples[:, channel]), tracker.flush()])
+
+
+def rows_of(
+    readings: Sequence[Reading], time_s: Floats, settings: Settings, band: tuple[float, float]
+) -> Estimates:
+    """Channel 0's table, from a reading for each track. Tracks beyond the readings have no estimate."""
+    nothing = Reading(*np.full((3, len(time_s)), np.nan), *np.zeros((3, len(time_s))))
+    tracks = [*readings, *[nothing] * (settings.tracks - len(readings))]
+    frequency_hz, std_hz, rate_hz_s, amplitude, snr, confidence = np.stack(tracks, axis=-1).reshape(6, -1)
+    lowest_hz = 0.0 if band[0] >= 0 else -math.inf
+    rows = Estimates(
+        time_s=np.repeat(time_s, settings.tracks),
+        frequency_hz=np.maximum(frequency_hz, lowest_hz),
+        std_hz=std_hz,
+        low_hz=np.maximum(frequency_hz - Z_95 * std_hz, lowest_hz),
+        high_hz=np.maximum(frequency_hz + Z_95 * std_hz, lowest_hz),
+        rate_hz_s=rate_hz_s,
+        amplitude=amplitude,
+        snr_db=10 * np.log10(np.clip(snr, 1 / _SNR_RANGE, _SNR_RANGE)),
+        confidence=confidence,
+        locked=confidence >= 0.5,
+        channel=np.zeros(len(confidence), np.int64),
+        track=np.tile(np.arange(settings.tracks), len(time_s)),
+    )
+    return with_velocity(rows, settings)

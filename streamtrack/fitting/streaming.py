@@ -1,0 +1,49 @@
+"""Fitted parameters in the streaming tracker."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from streamtrack.fitting.parameters import Parameters
+from streamtrack.lock.dynamics import preset_dynamics
+from streamtrack.lock.engine import Engine
+from streamtrack.plan import Plan
+from streamtrack.settings import Settings
+
+
+def filled_in(settings: Settings, given: Parameters, sample_rate: float) -> Settings:
+    """The settings, with the fit's choices in place of ``"auto"`` as far as this stream can hold them."""
+    nyquist_hz = sample_rate / 2
+    fmin = max(given.fmin_hz, -nyquist_hz) if settings.fmin == "auto" else settings.fmin
+    fmax = min(given.fmax_hz, nyquist_hz) if settings.fmax == "auto" else settings.fmax
+    choices: dict[str, Any] = {"harmonics": given.harmonics, "prior": given.prior, "window": given.window_s}
+    if fmin < fmax:
+        choices |= {"fmin": fmin, "fmax": fmax, "link": given.link if fmin >= 0 else "linear"}
+    return replace(
+        settings, **{name: value for name, value in choices.items() if getattr(settings, name) == "auto"}
+    )
+
+
+def fitted_engine(given: Parameters, plan: Plan, channels: int, first_input: int) -> Engine:
+    """An engine with the fit's dynamics. ``agility`` still scales σ."""
+    preset = preset_dynamics(plan)
+    power = sum(amplitude * amplitude for amplitude in given.amplitudes)
+    noise_share = given.noise_density * plan.rate / power if power else 1.0
+    dynamics = replace(
+        preset,
+        length_scale_s=given.length_scale_s,
+        magnitude_hz=given.magnitude_hz * plan.settings.agility,
+        damping_per_s=given.damping_per_s
+        if len(given.damping_per_s) == plan.harmonics
+        else given.damping_per_s[0],
+        drift_per_s=given.dispersion**2,
+        phase_noise_per_s=0.0,
+        amplitude_noise_per_s=0.0,
+        # A recording that the model explained well may be trusted further than the preset dares.
+        misfit=min(preset.misfit, max(noise_share / 2, 1e-7)),
+    )
+    inside = plan.settings.link == "linear" or given.centre_hz > 0
+    return Engine(
+        plan, channels, first_input, dynamics=dynamics, centre_hz=given.centre_hz if inside else None
+    )
