@@ -1,6 +1,5 @@
 """Turning a traced loop into LLVM IR, over scalars or over vector lanes."""
 
-from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -140,7 +139,7 @@ class _Emitter:
         match value.operation, value.inputs:
             case "load", _:
                 return [self.builder.load(self.address(value.detail, self.kind(1)), align=8)]
-            case "slope", (x, _, _):
+            case "slope", (x, *_):
                 return self.operand(x, width)
             case "row", _ if self.packing(width) == 1:
                 return [self.constant(number, width) for number in value.detail]
@@ -159,9 +158,9 @@ class _Emitter:
         operands = zip(*(self.operand(x, width) for x in value.inputs), strict=True)
         return [self.operate(value.operation, inputs, width) for inputs in operands]
 
-    def compute(self, outputs: list[Scalar], wanted: Callable[[Value], bool] = lambda _: True) -> None:
+    def compute(self, outputs: list[Scalar]) -> None:
         for value in needed(outputs):
-            if value not in self.pieces and wanted(value):
+            if value not in self.pieces:
                 self.pieces[value] = self.evaluate(value)
 
     def run(self, loop: Loop) -> None:

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from streamtrack.kernels.elementary import TAU, log
+from streamtrack.kernels.elementary import log
 from streamtrack.kernels.emit import Buffer, Loop, Place
 from streamtrack.kernels.layout import coefficient_slots, record_slots, state_size
 from streamtrack.kernels.rotation import Traced, zeros
@@ -74,7 +74,7 @@ def filtering(structure: Structure, *, recording: bool) -> Loop:
     if record:
         loop.next.update(zip(rows, [*record.transition, *record.information, record.correction], strict=True))
     sums = {
-        slots.squared_error: [it.error * it.error for it in step.innovations],
+        slots.squared_error: [select(it.present, it.error * it.error, 0.0) for it in step.innovations],
         slots.normalised_error: [it.error * it.error * it.weight for it in step.innovations],
         slots.predicted_variance: [select(it.present, it.variance, 0.0) for it in step.innovations],
         slots.measurements: [select(it.present, 1.0, 0.0) for it in step.innovations],
@@ -89,7 +89,7 @@ def _cost(step: Step) -> Scalar:
     """−log N(y | Hm⁻, S)."""
     cost: Scalar = 0.0
     for it in step.innovations:
-        spread = log(select(it.present, it.effective_variance, 1.0)) + math.log(TAU)
+        spread = log(select(it.present, it.effective_variance, 1.0)) + math.log(math.tau)
         cost += select(it.present, spread, 0.0) + it.error * it.error * it.weight
     return 0.5 * cost
 

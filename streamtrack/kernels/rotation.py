@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtrack.kernels.elementary import TAU, cos_sin, exp, softplus
-from streamtrack.kernels.trace import Scalar, apply, at_least, at_most, select
+from streamtrack.kernels.elementary import LOG2_E, cos_sin, power_of_two, softplus
+from streamtrack.kernels.trace import Scalar, apply, select
 from streamtrack.model.structure import MAX_LINK_EXPONENT, Structure
 
 Traced = NDArray[Any]
@@ -36,7 +36,8 @@ class Turning(NamedTuple):
 
 class Linearised(NamedTuple):
     mean: Traced
-    matrix: Traced
+    factors: list[Traced]
+    """F, as matrices in the order in which they act."""
     residual: Traced | float = 0.0
 
 
@@ -48,46 +49,49 @@ def identity(size: int) -> Traced:
     return np.eye(size).astype(object)
 
 
-def link(name: str, x: Scalar) -> tuple[Scalar, Scalar]:
-    """g(x) and g′(x)."""
+def _link(name: str, centre: Scalar, v: Scalar, scale: Scalar, offset: Scalar) -> tuple[Scalar, Scalar]:
+    """offset + scale · g(centre + v), and its derivative by v."""
+    if name == "linear":
+        return offset + scale * centre + scale * v, scale
+    octaves = LOG2_E * centre + LOG2_E * v
     if name == "softplus":
-        return softplus(x)
-    if name == "exp":
-        value = exp(at_most(at_least(x, -MAX_LINK_EXPONENT), MAX_LINK_EXPONENT))
-        return value, value
-    return x, 1.0
+        value, logistic = softplus(octaves, scale, offset)
+        return value, scale * logistic
+    limit = round(MAX_LINK_EXPONENT * LOG2_E)
+    return power_of_two(octaves, limit, scale, offset), power_of_two(octaves, limit, scale)
 
 
-def turns_and_slopes(turning: Turning, state: Traced) -> tuple[Traced, Traced]:
-    """Each track's f · duration, in whole turns, and its derivative by V."""
+def shift_angle(turning: Turning) -> Scalar:
+    return 2 * turning.duration_s * turning.shift_hz
+
+
+def angles_and_slopes(turning: Turning, state: Traced) -> tuple[Traced, Traced]:
+    """How far each track's fundamental turns, and the derivative by V. Angles are in units of π."""
     structure = turning.structure
-    turns, slopes = zeros(structure.tracks), zeros(structure.tracks)
+    angles, slopes = zeros(structure.tracks), zeros(structure.tracks)
     for track in range(structure.tracks):
-        scale = turning.duration_s * turning.link_scale_hz[track]
-        value, slope = link(
-            structure.link, turning.link_centre[track] + state[structure.frequency_index(track)]
-        )
-        turns[track], slopes[track] = scale * value, scale * slope
-    return turns, slopes
+        v, scale = state[structure.frequency_index(track)], 2 * turning.duration_s * turning.link_scale_hz[track]
+        angles[track], slopes[track] = _link(structure.link, turning.link_centre[track], v, scale, -shift_angle(turning))
+    return angles, slopes
 
 
 def _times(a: tuple[Scalar, Scalar], b: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-def rotations(turning: Turning, turns: Traced) -> Traced:
-    """A(V): harmonic j turns by j · turns − shift · duration and decays; V̄ stays as it is."""
+def rotations(turning: Turning, angles: Traced) -> Traced:
+    """A(V): harmonic j turns at j·f − shift and decays; V̄ stays as it is."""
     structure = turning.structure
-    shift = turning.duration_s * turning.shift_hz
     matrix = identity(structure.size)
     for track in range(structure.tracks):
-        phasor = cos_sin(turns[track] - shift)
-        fundamental = _times(phasor, cos_sin(shift))
-        for harmonic in range(structure.harmonics):
+        phasor = cos_sin(angles[track])
+        spacing = _times(phasor, cos_sin(shift_angle(turning)))
+        for harmonic, decay in enumerate(turning.decay[track]):
             i = structure.oscillator_index(track, harmonic)
-            cosine, sine = (turning.decay[track, harmonic] * part for part in phasor)
+            alone = structure.harmonics == 1
+            cosine, sine = cos_sin(angles[track], decay) if alone else (decay * part for part in phasor)
             matrix[i : i + 2, i : i + 2] = [[cosine, -sine], [sine, cosine]]
-            phasor = _times(phasor, fundamental)
+            phasor = _times(phasor, spacing)
     return matrix
 
 
@@ -101,14 +105,13 @@ def phase_direction(structure: Structure, state: Traced, track: int) -> Traced:
 
 
 def taylor(turning: Turning, mean: Traced, covariance: Traced) -> Linearised:
+    """The Jacobian is a shear and then the rotations, so the shear need not wait for sine and cosine."""
     structure = turning.structure
-    turns, slopes = turns_and_slopes(turning, mean)
-    matrix = rotations(turning, turns)
-    turned = matrix @ mean
+    angles, slopes = angles_and_slopes(turning, mean)
+    shear, matrix = identity(structure.size), rotations(turning, angles)
     for track in range(structure.tracks):
-        column = phase_direction(structure, turned, track) * (TAU * slopes[track])
-        matrix[:, structure.frequency_index(track)] += column
-    return Linearised(turned, matrix)
+        shear[:, structure.frequency_index(track)] += phase_direction(structure, mean, track) * (math.pi * slopes[track])
+    return Linearised(matrix @ mean, [shear, matrix])
 
 
 def _frequency_columns(structure: Structure, covariance: Traced) -> tuple[Traced, Traced]:
@@ -141,14 +144,14 @@ def cubature(turning: Turning, mean: Traced, covariance: Traced) -> Linearised:
     """The 2n points m ± √n·Lₖ. All but those along the Vs' columns turn as the mean does."""
     structure, n = turning.structure, turning.structure.size
     columns, whitening = _frequency_columns(structure, covariance)
-    centre = rotations(turning, turns_and_slopes(turning, mean)[0])
+    centre = rotations(turning, angles_and_slopes(turning, mean)[0])
     slopes, bends = zeros(n, structure.tracks), zeros(n, structure.tracks)
     for track in range(structure.tracks):
         points = (mean + columns[:, track] * (sign * math.sqrt(n)) for sign in (1, -1))
         above, below = (
             _moved(
                 structure,
-                (rotations(turning, turns_and_slopes(turning, point)[0]) - centre) @ point,
+                (rotations(turning, angles_and_slopes(turning, point)[0]) - centre) @ point,
                 range(track, structure.tracks),
             )
             for point in points
@@ -156,7 +159,7 @@ def cubature(turning: Turning, mean: Traced, covariance: Traced) -> Linearised:
         slopes[:, track], bends[:, track] = (above - below) / (2 * math.sqrt(n)), (above + below) / (2 * n)
     offset = bends.sum(axis=1)
     residual = bends @ (n * bends - offset[:, None]).T
-    return Linearised(centre @ mean + offset, centre + slopes @ whitening, residual)
+    return Linearised(centre @ mean + offset, [centre + slopes @ whitening], residual)
 
 
 def gauss_hermite(turning: Turning, mean: Traced, covariance: Traced) -> Linearised:
@@ -167,16 +170,16 @@ def gauss_hermite(turning: Turning, mean: Traced, covariance: Traced) -> Lineari
     nodes = np.array(list(product((0.0, math.sqrt(3), -math.sqrt(3)), repeat=structure.tracks)))
     weights = np.where(nodes == 0, 2 / 3, 1 / 6).prod(axis=1)
     points = mean + nodes @ columns.T
-    turns = np.array([turns_and_slopes(turning, point)[0] for point in points])
-    matrices = np.array([rotations(turning, angles) for angles in turns])
+    angles = np.array([angles_and_slopes(turning, point)[0] for point in points])
+    matrices = np.array([rotations(turning, row) for row in angles])
     if structure.continuous:  # The moment equations turn the covariance at the mean frequency.
-        centre = rotations(turning, weights @ turns)
+        centre = rotations(turning, weights @ angles)
     else:
         centre = matrices[0] + np.tensordot(weights, matrices - matrices[0], 1)
     deviations = matrices - centre
     changes = np.array([deviation @ point for deviation, point in zip(deviations, points, strict=True)])
     offset, slopes = weights @ changes, changes.T @ (weights[:, None] * nodes)
-    turned = Linearised(centre @ mean + offset, centre + slopes @ whitening)
+    turned = Linearised(centre @ mean + offset, [centre + slopes @ whitening])
     if structure.continuous:
         return turned
     misses = changes - offset - nodes @ slopes.T

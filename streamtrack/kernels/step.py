@@ -17,7 +17,8 @@ from streamtrack.kernels.rotation import (
     Turning,
     identity,
     phase_direction,
-    turns_and_slopes,
+    angles_and_slopes,
+    shift_angle,
     zeros,
 )
 from streamtrack.kernels.trace import Scalar, Value, at_least, element, select
@@ -27,7 +28,7 @@ _LEAST_VARIANCE = 1e-300
 
 
 class Innovation(NamedTuple):
-    """One measurement's outcome. Where it is missing, ``error`` and ``weight`` are zero."""
+    """One measurement's outcome. Where it is missing, ``weight`` is zero."""
 
     present: Value
     error: Scalar
@@ -104,18 +105,20 @@ class Step:
     def _audible(self, turning: Turning) -> Traced:
         """1 for each oscillator, but 0 for an overtone beyond Nyquist."""
         audible = np.ones_like(turning.decay)
-        turns, _ = turns_and_slopes(turning, self.mean)
+        angles, _ = angles_and_slopes(turning, self.mean)
         for track, harmonic in np.ndindex(audible.shape):
             if harmonic:
-                own_turns = (harmonic + 1) * turns[track] - turning.duration_s * turning.shift_hz
-                audible[track, harmonic] = select(abs(own_turns) < 0.5, 1.0, 0.0)
+                angle = (harmonic + 1) * angles[track] + harmonic * shift_angle(turning)
+                audible[track, harmonic] = select(abs(angle) < 1.0, 1.0, 0.0)
         return audible
 
-    def _propagate(self, mean: Traced, F: Traced, Q: Traced | float) -> None:
-        self.mean = mean
-        self.covariance = _mirrored(Q + F @ self.covariance @ F.T)
-        if self.record:
-            self.record.transition = F @ self.record.transition
+    def _propagate(self, mean: Traced, factors: list[Traced], Q: Traced | float) -> None:
+        P = self.covariance
+        for F in factors:
+            P = _mirrored(F @ P @ F.T)
+            if self.record:
+                self.record.transition = F @ self.record.transition
+        self.mean, self.covariance = mean, _mirrored(Q + P)
 
     def _turn(self, turning: Turning) -> None:
         self._propagate(*RULES[self.structure.rule](turning, self.mean, self.covariance))
@@ -129,7 +132,7 @@ class Step:
             v = slice(structure.frequency_index(track), structure.frequency_index(track) + structure.order)
             F[v, v] = self._read("prior_transition", *shape)[track]
             Q[v, v] = self._read("prior_noise", *shape)[track]
-        self._propagate(F @ self.mean, F, Q)
+        self._propagate(F @ self.mean, [F], Q)
 
     def _disturb(self, audible: Traced) -> None:
         """The oscillators' noise. An overtone that is not heard also trades its mean for variance,
@@ -157,10 +160,10 @@ class Step:
         (noise_variance,), (outlier,) = self._read("noise_variance", 1), self._read("outlier", 1)
         PH = self.covariance @ H
         S = noise_variance + H @ PH
-        e = select(present, measured - H @ self.mean, 0.0)
-        # The floor is ready before S is, so outliers and missing samples cost the chain one maximum.
-        floor = at_least(outlier * e * e, noise_variance + _LEAST_VARIANCE)
-        effective = at_least(S, select(present, floor, math.inf))
+        e = select(present, measured, 0.0) - H @ self.mean
+        # A missing sample is one of infinite variance. The floor is ready long before S is.
+        floor = select(present, noise_variance + _LEAST_VARIANCE, math.inf)
+        effective = at_least(S, at_least(outlier * e * e, floor))
         weight = 1.0 / effective
         K = PH * weight
         self.mean = self.mean + (PH * e) * weight

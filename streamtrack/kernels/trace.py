@@ -128,12 +128,12 @@ def element(row: Value, index: int) -> Value:
     return row.graph.make("element", row, detail=index, width=1)
 
 
-def with_slope(value: Scalar, x: Scalar, slope: Scalar) -> Value:
-    """``value``, with its derivative by ``x`` given instead of derived from how it was computed."""
-    return apply("slope", value, x, slope)
+def with_slope(value: Scalar, *slopes: tuple[Scalar, Scalar]) -> Value:
+    """``value``, with (x, its derivative by x) pairs given instead of derived from how it was computed."""
+    return apply("slope", value, *(part for pair in slopes for part in pair))
 
 
-def needed(outputs: Iterable[Scalar]) -> list[Value]:
+def needed(outputs: Iterable[Scalar], *, differentiating: bool = False) -> list[Value]:
     """The values that the outputs depend on, each after its inputs."""
     found: set[Value] = set()
     waiting = list(outputs)
@@ -141,7 +141,8 @@ def needed(outputs: Iterable[Scalar]) -> list[Value]:
         value = waiting.pop()
         if isinstance(value, Value) and value not in found:
             found.add(value)
-            waiting.extend(value.inputs[:1] if value.operation == "slope" else value.inputs)
+            given = value.inputs[1::2] if differentiating else value.inputs[:1]
+            waiting.extend(given if value.operation == "slope" else value.inputs)
     return sorted(found, key=lambda value: value.number)
 
 
@@ -163,8 +164,8 @@ def _contributions(value: Value, adjoint: Scalar) -> list[tuple[Scalar, Scalar]]
             return [(a, 0.5 * adjoint * (1.0 / value))]
         case "select", (Value() as condition, a, b):
             return [(a, select(condition, adjoint, 0.0)), (b, select(condition, 0.0, adjoint))]
-        case "slope", (_, x, slope):
-            return [(x, adjoint * slope)]
+        case "slope", (_, *pairs):
+            return [(x, adjoint * slope) for x, slope in zip(pairs[::2], pairs[1::2], strict=True)]
         case "rint" | "load" | "carried", _:
             return []
     raise NotImplementedError(f"no derivative for {value.operation}")
@@ -180,7 +181,7 @@ def pull_back(seeds: Sequence[tuple[Scalar, Scalar]]) -> dict[Scalar, Scalar]:
                 adjoints[value] = adjoints.get(value, 0.0) + adjoint
 
     accumulate(seeds)
-    for value in reversed(needed(output for output, _ in seeds)):
+    for value in reversed(needed((output for output, _ in seeds), differentiating=True)):
         if adjoints.get(value, 0.0) != 0.0:
             accumulate(_contributions(value, adjoints[value]))
     return adjoints
