@@ -72,7 +72,9 @@ def power_of_two(octaves: Scalar, limit: float, scale: Scalar = 1.0, offset: Sca
     fraction = polynomial(_interpolant(math.exp2, -0.5, 0.5, 11), octaves - whole)
     power = apply("power_of_two", at_most(at_least(whole, -limit), limit))
     scaled = (scale * power) * fraction
-    return with_slope(offset + scaled, (octaves, scaled * math.log(2)), (scale, power * fraction), (offset, 1.0))
+    return with_slope(
+        offset + scaled, (octaves, scaled * math.log(2)), (scale, power * fraction), (offset, 1.0)
+    )
 
 
 def _log1p(x: Scalar, scale: Scalar = 1.0) -> Scalar:
@@ -94,6 +96,8 @@ def softplus(octaves: Scalar, scale: Scalar = 1.0, offset: Scalar = 0.0) -> tupl
     logistic = select(apply("less", octaves, 0.0), small * share, share)
     value = offset + scale * ramp + _log1p(small, scale)
     return (
-        with_slope(value, (octaves, scale * logistic * math.log(2)), (scale, ramp + _log1p(small)), (offset, 1.0)),
+        with_slope(
+            value, (octaves, scale * logistic * math.log(2)), (scale, ramp + _log1p(small)), (offset, 1.0)
+        ),
         with_slope(logistic, (octaves, small * share * share * math.log(2))),
     )

@@ -1,211 +1,244 @@
-"""Turning a traced loop into LLVM IR, over scalars or over vector lanes."""
+"""Turning a traced loop into an LLVM function.
 
-from enum import IntEnum
+A small loop is one block of code with its variables in registers. LLVM's time grows with the square
+of a block's length, so a large one is cut into stages, which pass values through scratch memory.
+"""
+
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from streamtrack.kernels.trace import Graph, Scalar, Value, needed
+from streamtrack.kernels.instructions import DOUBLE, INDEX, Writer, packing, piece_count
+from streamtrack.kernels.program import Buffer, Loop, Place
+from streamtrack.kernels.trace import Scalar, Value, needed, sources, width_of
 
-_DOUBLE, _INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_POINTER = _DOUBLE.as_pointer()
-_INTRINSICS = {"fma": "fmuladd", "abs": "fabs", "sqrt": "sqrt", "rint": "rint"}
-_ARITHMETIC = {"add": "fadd", "mul": "fmul", "div": "fdiv", "neg": "fneg", "and": "and_", "select": "select"}
-_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+MAX_BLOCK_INSTRUCTIONS = 3300
+STAGE_INSTRUCTIONS = 600
 
-
-class Buffer(IntEnum):
-    """A kernel's pointer arguments, by position. The argument between the last two is the count."""
-
-    STATE = 0
-    COEFFICIENTS = 1
-    SAMPLES = 2
-    RECORD = 4
+_POINTER = DOUBLE.as_pointer()
+_ARGUMENTS = (_POINTER, _POINTER, _POINTER, INDEX, _POINTER)
+_ALWAYS_AT_HAND = ("load", "row")
+_X86_FLUSH_SUBNORMALS = 0x8040
 
 
-class Place(NamedTuple):
-    """The slot ``offset + stride · i`` of a buffer at sample i. A slot holds one number for each lane."""
-
-    buffer: Buffer
-    offset: int
-    stride: int = 0
-
-
-class Loop:
-    """A loop over samples: what it carries, what it stores at each sample, and what at its end."""
-
-    def __init__(self, *, backwards: bool = False) -> None:
-        self.graph = Graph()
-        self.backwards = backwards
-        self.first: dict[Value, Scalar] = {}
-        self.next: dict[Value, Scalar] = {}
-        self.stores: dict[Place, Scalar] = {}
-        self.results: dict[Place, Value] = {}
-
-    def load(self, place: Place) -> Value:
-        return self.graph.make("load", detail=place)
-
-    def carry(self, first: Scalar, *results: Place) -> Value:
-        """A variable that starts as ``first``, becomes ``next[variable]``, and ends up in ``results``."""
-        width = first.width if isinstance(first, Value) else 1
-        variable = self.graph.make("carried", detail=len(self.first), width=width)
-        self.first[variable] = first
-        self.results.update(dict.fromkeys(results, variable))
-        return variable
+def _define(module: Any, name: str, *more: Any) -> Any:
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [*_ARGUMENTS, *more]), name)
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    for argument in function.args:
+        if argument.type != INDEX:
+            argument.add_attribute("noalias")
+    return function
 
 
-class _Emitter:
-    """Holds each value as a list of pieces. A row has a piece for each element when there are lanes;
-    without lanes its elements share vector registers instead."""
+class _Counter:
+    """The loop over samples. Between ``open`` and ``close`` the builder writes its body."""
 
-    def __init__(self, function: Any, lanes: int) -> None:
-        self.function, self.lanes = function, lanes
-        self.builder = ir.IRBuilder(function.append_basic_block("entry"))
-        self.pieces: dict[Value, list[Any]] = {}
-        self.sample: Any = None
+    def __init__(self, writer: Writer, backwards: bool) -> None:
+        self.writer, self.backwards, builder = writer, backwards, writer.builder
+        self.entry = builder.block
+        self.head, self.body, self.end = (
+            builder.append_basic_block(name) for name in ("head", "body", "end")
+        )
+        builder.branch(self.head)
+        builder.position_at_end(self.head)
+        self.done = self.variable(INDEX(0))
 
-    def packing(self, width: int) -> int:
-        """How many of a row's elements share a piece."""
-        return 1 if self.lanes > 1 or width == 1 else 4 if width <= 4 else 8
+    def variable(self, first: Any) -> Any:
+        phi = self.writer.builder.phi(first.type)
+        phi.add_incoming(first, self.entry)
+        return phi
 
-    def kind(self, width: int, element: Any = _DOUBLE) -> Any:
-        length = self.lanes * self.packing(width)
-        return element if length == 1 else ir.VectorType(element, length)
+    def open(self) -> None:
+        builder, count = self.writer.builder, self.writer.function.args[3]
+        builder.cbranch(builder.icmp_signed("<", self.done, count), self.body, self.end)
+        builder.position_at_end(self.body)
+        following = builder.add(self.done, INDEX(1))
+        self.done.add_incoming(following, self.body)
+        self.writer.sample = builder.sub(count, following) if self.backwards else self.done
 
-    def constant(self, number: float, width: int, element: Any = _DOUBLE) -> Any:
-        kind = self.kind(width, element)
-        return kind([number] * kind.count if isinstance(kind, ir.VectorType) else number)
+    def close(self) -> None:
+        self.writer.builder.branch(self.head)
+        self.writer.builder.position_at_end(self.end)
 
-    def shuffle(self, vector: Any, order: list[int]) -> Any:
-        return self.builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, len(order))(order))
 
-    def operand(self, x: Scalar, width: int) -> list[Any]:
-        """The pieces of ``x``, repeated along a row if ``width`` asks for one."""
-        packing = self.packing(width)
-        if not isinstance(x, Value):
-            piece = self.constant(float(x), width)
-        elif x.width == width:
-            return self.pieces[x]
-        elif packing == 1:
-            piece = self.pieces[x][0]
-        else:
-            single = self.builder.insert_element(self.kind(width)(ir.Undefined), self.pieces[x][0], _LANE(0))
-            piece = self.shuffle(single, [0] * packing)
-        return [piece] * -(-width // packing)
+def _write_block(writer: Writer, loop: Loop, body: list[Value]) -> None:
+    for value in needed(loop.first.values()):
+        writer.pieces[value] = writer.evaluate(value)
+    first = {variable: writer.operand(x, variable.width) for variable, x in loop.first.items()}
+    counter = _Counter(writer, loop.backwards)
+    for variable, pieces in first.items():
+        writer.pieces[variable] = [counter.variable(piece) for piece in pieces]
+    counter.open()
+    for value in sorted(body, key=lambda value: value.number):
+        if value not in writer.pieces:
+            writer.pieces[value] = writer.evaluate(value)
+    for place, x in loop.stores.items():
+        writer.store(place, x)
+    for variable, x in loop.next.items():
+        for phi, piece in zip(writer.pieces[variable], writer.operand(x, variable.width), strict=True):
+            phi.add_incoming(piece, counter.body)
+    counter.close()
+    for place, variable in loop.results.items():
+        writer.store(place, variable)
 
-    def address(self, place: Place, kind: Any, element: int = 0) -> Any:
-        index = _INDEX((place.offset + element) * self.lanes)
-        if place.stride:
-            index = self.builder.add(self.builder.mul(self.sample, _INDEX(place.stride * self.lanes)), index)
-        pointer = self.builder.gep(self.function.args[place.buffer], [index], inbounds=True)
-        return self.builder.bitcast(pointer, kind.as_pointer())
 
-    def store(self, place: Place, x: Scalar) -> None:
-        width = x.width if isinstance(x, Value) else 1
-        packing = self.packing(width)
-        for start, piece in zip(range(0, width, packing), self.operand(x, width), strict=True):
-            if start + packing > width:
-                piece = self.shuffle(piece, list(range(width - start)))
-            self.builder.store(piece, self.address(place, piece.type, start), align=8)
+class _Task(NamedTuple):
+    """Compute ``value``; or, with a ``target``, copy it to that variable or place."""
 
-    def operate(self, operation: str, inputs: tuple[Any, ...], width: int) -> Any:
-        builder, kind = self.builder, self.kind(width)
-        if operation in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[operation])(*inputs)
-        if operation == "less":
-            return builder.fcmp_ordered("<", *inputs)
-        if operation in _INTRINSICS:
-            suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
-            name, module = f"llvm.{_INTRINSICS[operation]}.{suffix}", self.function.module
-            declared = module.globals.get(name)
-            return builder.call(
-                declared or ir.Function(module, ir.FunctionType(kind, [kind] * len(inputs)), name), inputs
+    value: Scalar
+    target: Value | Place | None = None
+
+    @property
+    def reads(self) -> list[Value]:
+        if not isinstance(self.value, Value):
+            return []
+        return sources(self.value) if self.target is None else [self.value]
+
+
+def _schedule(loop: Loop, body: list[Value]) -> tuple[list[_Task], list[_Task], list[_Task]]:
+    """The tasks before, in and after the loop. A variable is overwritten as soon as it is spent."""
+    before = [_Task(x, variable) for variable, x in loop.first.items()]
+    varying, computed = set(loop.first), []
+    for value in body:
+        if (value.operation == "load" and value.detail.stride) or not varying.isdisjoint(sources(value)):
+            varying.add(value)
+        if value.operation not in _ALWAYS_AT_HAND and value not in loop.first:
+            (computed if value in varying else before).append(_Task(value))
+    position: dict[Scalar, int] = {task.value: index for index, task in enumerate(computed)}
+    last_read: dict[Scalar, int] = {x: index for index, task in enumerate(computed) for x in task.reads}
+    timed = [(index, 0, task) for index, task in enumerate(computed)]
+    timed += [(position.get(x, -1), 1, _Task(x, place)) for place, x in loop.stores.items()]
+    for variable, x in loop.next.items():
+        if x is not variable:
+            timed.append((max(position.get(x, -1), last_read.get(variable, -1)), 2, _Task(x, variable)))
+    inside = [task for *_, task in sorted(timed, key=lambda entry: entry[:2])]
+    return before, inside, [_Task(variable, place) for place, variable in loop.results.items()]
+
+
+def _cut(tasks: list[_Task], lanes: int) -> list[list[_Task]]:
+    stages: dict[int, list[_Task]] = defaultdict(list)
+    instructions = 0
+    for task in tasks:
+        stages[instructions // STAGE_INSTRUCTIONS].append(task)
+        instructions += piece_count(width_of(task.value), lanes)
+    return list(stages.values())
+
+
+class _Scratch:
+    """Homes for the values that outlive their stage. A home is reused once its value is spent."""
+
+    def __init__(self, lanes: int) -> None:
+        self.lanes, self.size = lanes, 0
+        self.homes: dict[Value, int] = {}
+        self.vacant: dict[int, list[int]] = defaultdict(list)
+
+    def pointers(self, writer: Writer, value: Value) -> list[Any]:
+        stride, count = self.lanes * packing(value.width, self.lanes), piece_count(value.width, self.lanes)
+        if value not in self.homes and self.vacant[value.width]:
+            self.homes[value] = self.vacant[value.width].pop()
+        elif value not in self.homes:
+            self.homes[value] = -(-self.size // stride) * stride
+            self.size = self.homes[value] + stride * count
+        kind = writer.kind(value.width, ir.IntType(1) if value.operation in ("less", "and") else DOUBLE)
+        builder, base = writer.builder, writer.function.args[-1]
+        offsets = (INDEX(self.homes[value] + stride * piece) for piece in range(count))
+        return [
+            builder.bitcast(builder.gep(base, [offset], inbounds=True), kind.as_pointer())
+            for offset in offsets
+        ]
+
+    def fetch(self, writer: Writer, value: Value) -> list[Any]:
+        return [writer.builder.load(pointer, align=8) for pointer in self.pointers(writer, value)]
+
+    def keep(self, writer: Writer, value: Value, pieces: list[Any]) -> None:
+        for piece, pointer in zip(pieces, self.pointers(writer, value), strict=True):
+            writer.builder.store(piece, pointer, align=8)
+
+    def release(self, value: Value) -> None:
+        self.vacant[value.width].append(self.homes.pop(value))
+
+
+def _write_stage(writer: Writer, tasks: list[_Task], scratch: _Scratch, used_later: set[Value]) -> None:
+    writer.sample = writer.function.args[3]
+    for task in tasks:
+        for x in task.reads:
+            if x not in writer.pieces:
+                at_hand = x.operation in _ALWAYS_AT_HAND
+                writer.pieces[x] = writer.evaluate(x) if at_hand else scratch.fetch(writer, x)
+        match task:
+            case value, Place() as place:
+                writer.store(place, value)
+            case value, Value() as variable:
+                scratch.keep(writer, variable, writer.operand(value, variable.width))
+            case Value() as value, None:
+                writer.pieces[value] = writer.evaluate(value)
+                if value in used_later:
+                    scratch.keep(writer, value, writer.pieces[value])
+    writer.builder.ret_void()
+
+
+def _write_stages(writer: Writer, loop: Loop, body: list[Value]) -> None:
+    before, inside, after = (_cut(tasks, writer.lanes) for tasks in _schedule(loop, body))
+    stages, scratch, functions = before + inside + after, _Scratch(writer.lanes), []
+    last_stage = {x: index for index, tasks in enumerate(stages) for task in tasks for x in task.reads}
+    spent: dict[int, list[Value]] = defaultdict(list)
+    for index, tasks in enumerate(stages):
+        made = [task.value for task in tasks if task.target is None and isinstance(task.value, Value)]
+        used_later = [value for value in made if last_stage[value] > index]
+        functions.append(_define(writer.function.module, f"{writer.function.name}_{index}", _POINTER))
+        _write_stage(Writer(functions[-1], writer.lanes), tasks, scratch, set(used_later))
+        for value in used_later if index >= len(before) else ():
+            spent[last_stage[value]].append(value)
+        for value in spent[index]:
+            scratch.release(value)
+
+    memory = writer.builder.alloca(DOUBLE, INDEX(scratch.size))
+    memory.align = 64
+
+    def call(functions: list[Any], sample: Any) -> None:
+        arguments = writer.function.args
+        for function in functions:
+            writer.builder.call(
+                function, [*arguments[: Buffer.SAMPLES + 1], sample, arguments[Buffer.RECORD], memory]
             )
-        # Adding 2⁵² puts a small whole number into a float's lowest bits.
-        magic = self.constant(2.0**_MANTISSA_BITS + _EXPONENT_BIAS, width)
-        bits, shift = self.kind(width, _INDEX), self.constant(_MANTISSA_BITS, width, _INDEX)
-        if operation == "power_of_two":
-            return builder.bitcast(
-                builder.shl(builder.bitcast(builder.fadd(inputs[0], magic), bits), shift), kind
-            )
-        if operation == "exponent":
-            biased = builder.lshr(builder.bitcast(inputs[0], bits), shift)
-            lifted = builder.or_(biased, builder.bitcast(self.constant(2.0**_MANTISSA_BITS, width), bits))
-            return builder.fsub(builder.bitcast(lifted, kind), magic)
-        raise NotImplementedError(operation)
 
-    def evaluate(self, value: Value) -> list[Any]:
-        width = value.width
-        match value.operation, value.inputs:
-            case "load", _:
-                return [self.builder.load(self.address(value.detail, self.kind(1)), align=8)]
-            case "slope", (x, *_):
-                return self.operand(x, width)
-            case "row", _ if self.packing(width) == 1:
-                return [self.constant(number, width) for number in value.detail]
-            case "row", _:
-                packing = self.packing(width)
-                padded = [*value.detail, *[0.0] * packing]
-                return [self.kind(width)(padded[i : i + packing]) for i in range(0, width, packing)]
-            case "element", (Value() as row,):
-                packing = self.packing(row.width)
-                piece = self.pieces[row][value.detail // packing]
-                return [
-                    piece
-                    if packing == 1
-                    else self.builder.extract_element(piece, _LANE(value.detail % packing))
-                ]
-        operands = zip(*(self.operand(x, width) for x in value.inputs), strict=True)
-        return [self.operate(value.operation, inputs, width) for inputs in operands]
+    call(functions[: len(before)], INDEX(0))
+    counter = _Counter(writer, loop.backwards)
+    counter.open()
+    call(functions[len(before) : -len(after)], writer.sample)
+    counter.close()
+    call(functions[-len(after) :], INDEX(0))
 
-    def compute(self, outputs: list[Scalar]) -> None:
-        for value in needed(outputs):
-            if value not in self.pieces:
-                self.pieces[value] = self.evaluate(value)
 
-    def run(self, loop: Loop) -> None:
-        builder, count = self.builder, self.function.args[3]
-        self.compute(list(loop.first.values()))
-        first = {variable: self.operand(x, variable.width) for variable, x in loop.first.items()}
-        entry = builder.block
-        head, body, end = (self.function.append_basic_block(name) for name in ("head", "body", "end"))
-        builder.branch(head)
+def _without_subnormals(kernel: Any) -> Any:
+    """Wrap a kernel so that subnormal numbers count as zero while it runs.
 
-        builder.position_at_end(head)
-        done = builder.phi(_INDEX)
-        done.add_incoming(_INDEX(0), entry)
-        for variable, pieces in first.items():
-            self.pieces[variable] = [builder.phi(piece.type) for piece in pieces]
-            for phi, piece in zip(self.pieces[variable], pieces, strict=True):
-                phi.add_incoming(piece, entry)
-        builder.cbranch(builder.icmp_signed("<", done, count), body, end)
-
-        builder.position_at_end(body)
-        following = builder.add(done, _INDEX(1))
-        self.sample = builder.sub(count, following) if loop.backwards else done
-        self.compute([*loop.next.values(), *loop.stores.values()])
-        for place, x in loop.stores.items():
-            self.store(place, x)
-        for variable in first:
-            for phi, piece in zip(
-                self.pieces[variable], self.operand(loop.next[variable], variable.width), strict=True
-            ):
-                phi.add_incoming(piece, body)
-        done.add_incoming(following, body)
-        builder.branch(head)
-
-        builder.position_at_end(end)
-        for place, variable in loop.results.items():
-            self.store(place, variable)
-        builder.ret_void()
+    A covariance that decays ends up subnormal for good, which many x86 processors take a hundred
+    times as long over.
+    """
+    wrapper = _define(kernel.module, f"{kernel.name}_flushing")
+    builder, word = ir.IRBuilder(wrapper.append_basic_block()), ir.IntType(32)
+    access = ir.FunctionType(ir.VoidType(), [word.as_pointer()])
+    read, write = (
+        ir.Function(kernel.module, access, f"llvm.x86.sse.{name}") for name in ("stmxcsr", "ldmxcsr")
+    )
+    callers, ours = builder.alloca(word), builder.alloca(word)
+    builder.call(read, [callers])
+    builder.store(builder.or_(builder.load(callers), word(_X86_FLUSH_SUBNORMALS)), ours)
+    builder.call(write, [ours])
+    builder.call(kernel, wrapper.args)
+    builder.call(write, [callers])
+    builder.ret_void()
+    return wrapper
 
 
 def emit(module: Any, name: str, loop: Loop, lanes: int) -> Any:
-    """Define ``void name(state*, coefficients*, samples*, count, record*)`` in an LLVM module."""
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [*[_POINTER] * 3, _INDEX, _POINTER]), name)
-    function.linkage = "internal"
-    function.attributes.add("noinline")  # Numba's two wrappers would each compile a copy.
-    for buffer in Buffer:
-        function.args[buffer].add_attribute("noalias")
-    _Emitter(function, lanes).run(loop)
-    return function
+    """Define ``void (state*, coefficients*, samples*, count, record*)`` in an LLVM module."""
+    writer = Writer(_define(module, name), lanes)
+    body = needed([*loop.next.values(), *loop.stores.values()])
+    small = sum(piece_count(value.width, lanes) for value in body) <= MAX_BLOCK_INSTRUCTIONS
+    (_write_block if small else _write_stages)(writer, loop, body)
+    writer.builder.ret_void()
+    return _without_subnormals(writer.function) if module.triple.startswith("x86_64") else writer.function

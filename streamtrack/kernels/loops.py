@@ -6,8 +6,8 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from streamtrack.kernels.elementary import log
-from streamtrack.kernels.emit import Buffer, Loop, Place
 from streamtrack.kernels.layout import coefficient_slots, record_slots, state_size
+from streamtrack.kernels.program import Buffer, Loop, Place
 from streamtrack.kernels.rotation import Traced, zeros
 from streamtrack.kernels.step import Record, Step
 from streamtrack.kernels.trace import Scalar, Value, pull_back, select

@@ -70,8 +70,13 @@ def angles_and_slopes(turning: Turning, state: Traced) -> tuple[Traced, Traced]:
     structure = turning.structure
     angles, slopes = zeros(structure.tracks), zeros(structure.tracks)
     for track in range(structure.tracks):
-        v, scale = state[structure.frequency_index(track)], 2 * turning.duration_s * turning.link_scale_hz[track]
-        angles[track], slopes[track] = _link(structure.link, turning.link_centre[track], v, scale, -shift_angle(turning))
+        v, scale = (
+            state[structure.frequency_index(track)],
+            2 * turning.duration_s * turning.link_scale_hz[track],
+        )
+        angles[track], slopes[track] = _link(
+            structure.link, turning.link_centre[track], v, scale, -shift_angle(turning)
+        )
     return angles, slopes
 
 
@@ -110,7 +115,9 @@ def taylor(turning: Turning, mean: Traced, covariance: Traced) -> Linearised:
     angles, slopes = angles_and_slopes(turning, mean)
     shear, matrix = identity(structure.size), rotations(turning, angles)
     for track in range(structure.tracks):
-        shear[:, structure.frequency_index(track)] += phase_direction(structure, mean, track) * (math.pi * slopes[track])
+        shear[:, structure.frequency_index(track)] += phase_direction(structure, mean, track) * (
+            math.pi * slopes[track]
+        )
     return Linearised(matrix @ mean, [shear, matrix])
 
 

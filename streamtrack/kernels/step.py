@@ -15,9 +15,9 @@ from streamtrack.kernels.rotation import (
     RULES,
     Traced,
     Turning,
+    angles_and_slopes,
     identity,
     phase_direction,
-    angles_and_slopes,
     shift_angle,
     zeros,
 )
@@ -75,6 +75,8 @@ class Step:
             self._read("decay", structure.tracks, structure.harmonics),
         )
         audible = self._audible(turning)
+        noise = self._oscillator_noise(turning, audible)
+        turning = turning._replace(decay=turning.decay * audible)
         if structure.continuous:
             # Simpson's rule on the phase, between exact half steps of V̄. Unlike Runge-Kutta on the
             # moments, it keeps P positive however far a step turns.
@@ -87,7 +89,7 @@ class Step:
         else:
             self._turn(turning)
             self._drift()
-        self._disturb(audible)
+        self._disturb(noise)
 
         present = abs(sample[0]) < MAX_SAMPLE
         if structure.iq:
@@ -112,6 +114,22 @@ class Step:
                 audible[track, harmonic] = select(abs(angle) < 1.0, 1.0, 0.0)
         return audible
 
+    def _oscillator_noise(self, turning: Turning, audible: Traced) -> Traced:
+        """Σ. An overtone that is not heard forgets all but its energy, which becomes noise, so that it
+        adds nothing to the signal and is learnt again when it returns."""
+        noise = self._read("oscillator_noise", *audible.shape).copy()
+        for place in np.ndindex(audible.shape):
+            i = self.structure.oscillator_index(*place)
+            energy = (
+                self.covariance[i, i]
+                + self.covariance[i + 1, i + 1]
+                + self.mean[i : i + 2] @ self.mean[i : i + 2]
+            )
+            noise[place] += (
+                (1.0 - audible[place]) * (0.5 * turning.decay[place] * turning.decay[place]) * energy
+            )
+        return noise
+
     def _propagate(self, mean: Traced, factors: list[Traced], Q: Traced | float) -> None:
         P = self.covariance
         for F in factors:
@@ -134,16 +152,11 @@ class Step:
             Q[v, v] = self._read("prior_noise", *shape)[track]
         self._propagate(F @ self.mean, [F], Q)
 
-    def _disturb(self, audible: Traced) -> None:
-        """The oscillators' noise. An overtone that is not heard also trades its mean for variance,
-        so that it adds nothing to the signal and is learnt again when it returns."""
-        structure, m, P = self.structure, self.mean.copy(), self.covariance.copy()
-        noise = self._read("oscillator_noise", *audible.shape)
-        for track, harmonic in np.ndindex(audible.shape):
-            i = structure.oscillator_index(track, harmonic)
-            forgotten = (0.5 - 0.5 * audible[track, harmonic]) * (m[i : i + 2] @ m[i : i + 2])
-            P[[i, i + 1], [i, i + 1]] += noise[track, harmonic] + forgotten
-            m[i : i + 2] *= audible[track, harmonic]
+    def _disturb(self, noise: Traced) -> None:
+        structure, m, P = self.structure, self.mean, self.covariance.copy()
+        for place in np.ndindex(noise.shape):
+            i = structure.oscillator_index(*place)
+            P[[i, i + 1], [i, i + 1]] += noise[place]
         for track in range(structure.tracks if structure.shaped_noise else 0):
             oscillators = slice(structure.oscillator_index(track, 0), structure.frequency_index(track))
             for name, direction in (
@@ -154,7 +167,7 @@ class Step:
                 P[oscillators, oscillators] += np.outer(
                     along * self._read(name, structure.tracks)[track], along
                 )
-        self.mean, self.covariance = m, _mirrored(P)
+        self.covariance = _mirrored(P)
 
     def _update(self, H: Traced, measured: Value, present: Value) -> None:
         (noise_variance,), (outlier,) = self._read("noise_variance", 1), self._read("outlier", 1)

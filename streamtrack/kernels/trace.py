@@ -106,6 +106,10 @@ class Value:
 Scalar: TypeAlias = Value | float
 
 
+def width_of(x: Scalar) -> int:
+    return x.width if isinstance(x, Value) else 1
+
+
 def apply(operation: str, *inputs: Scalar) -> Value:
     """Any operation that the emitter knows. At least one input is traced."""
     return next(x.graph for x in inputs if isinstance(x, Value)).make(operation, *inputs)
@@ -133,17 +137,26 @@ def with_slope(value: Scalar, *slopes: tuple[Scalar, Scalar]) -> Value:
     return apply("slope", value, *(part for pair in slopes for part in pair))
 
 
+def sources(value: Value, *, differentiating: bool = False) -> list[Value]:
+    """The traced values that one is computed from, or that its derivative flows back to."""
+    inputs = value.inputs
+    if value.operation == "slope":
+        inputs = inputs[1::2] if differentiating else inputs[:1]
+    return [x for x in inputs if isinstance(x, Value)]
+
+
 def needed(outputs: Iterable[Scalar], *, differentiating: bool = False) -> list[Value]:
-    """The values that the outputs depend on, each after its inputs."""
-    found: set[Value] = set()
-    waiting = list(outputs)
+    """The values that the outputs depend on, depth first, so that each comes shortly before its use."""
+    found: dict[Value, None] = {}
+    waiting = [(x, False) for x in outputs if isinstance(x, Value)][::-1]
     while waiting:
-        value = waiting.pop()
-        if isinstance(value, Value) and value not in found:
-            found.add(value)
-            given = value.inputs[1::2] if differentiating else value.inputs[:1]
-            waiting.extend(given if value.operation == "slope" else value.inputs)
-    return sorted(found, key=lambda value: value.number)
+        value, ready = waiting.pop()
+        if ready:
+            found[value] = None
+        elif value not in found:
+            waiting.append((value, True))
+            waiting += [(x, False) for x in reversed(sources(value, differentiating=differentiating))]
+    return list(found)
 
 
 def _contributions(value: Value, adjoint: Scalar) -> list[tuple[Scalar, Scalar]]:
@@ -181,7 +194,8 @@ def pull_back(seeds: Sequence[tuple[Scalar, Scalar]]) -> dict[Scalar, Scalar]:
                 adjoints[value] = adjoints.get(value, 0.0) + adjoint
 
     accumulate(seeds)
-    for value in reversed(needed((output for output, _ in seeds), differentiating=True)):
+    values = needed((output for output, _ in seeds), differentiating=True)
+    for value in sorted(values, key=lambda value: -value.number):
         if adjoints.get(value, 0.0) != 0.0:
             accumulate(_contributions(value, adjoints[value]))
     return adjoints

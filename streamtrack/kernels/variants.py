@@ -16,7 +16,8 @@ from numba.extending import intrinsic
 
 from streamtrack.kernels import loops
 from streamtrack.kernels.cache import DiskCache
-from streamtrack.kernels.emit import Loop, emit
+from streamtrack.kernels.emit import emit
+from streamtrack.kernels.program import Loop
 from streamtrack.model.structure import Structure
 
 _POINTER = types.CPointer(types.float64)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.errors import SettingsError
+from streamtrack.kernels.fft import Floats
 from streamtrack.kernels.jit import jit
-from streamtrack.lock.fft import Floats
 from streamtrack.lock.salience import SCALES, Analyser
 from streamtrack.lock.tuning import Tuning
 from streamtrack.plan import PASSBAND, Plan

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.kernels.fft import Floats
 from streamtrack.kernels.jit import jit
-from streamtrack.lock.fft import Floats
 from streamtrack.lock.tuning import Tuning
 
 FRAMES = 16

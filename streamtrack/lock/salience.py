@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.kernels.fft import Fft, Floats, make_fft, power_spectrum
 from streamtrack.kernels.jit import jit
-from streamtrack.lock.fft import Fft, Floats, make_fft, power_spectrum
 from streamtrack.lock.tuning import Tuning
 
 SCALES = 3

@@ -99,12 +99,8 @@ class DenseFilter:
         else:
             m, P, _ = self._moments(partial(model.transition, step_s=step_s), state)
             P = P + model.transition_noise(step_s)
-        # An overtone beyond Nyquist trades its mean for variance.
-        for track, harmonic in np.argwhere(model.audible(state.mean, step_s) == 0):
-            i = model.structure.oscillator_index(track, harmonic)
-            P[i : i + 2, i : i + 2] += np.eye(2) * (m[i : i + 2] @ m[i : i + 2]) / 2
-            m[i : i + 2] = 0.0
-        return Gaussian(m, P + model.shaped_noise(m, step_s))
+        kept, forgotten = model.dropout(*state, step_s)
+        return Gaussian(kept * m, np.outer(kept, kept) * P + forgotten + model.shaped_noise(kept * m, step_s))
 
     def update(self, state: Gaussian, H: Floats, measured: float) -> tuple[Gaussian, float]:
         """The state given one more number, and that number's negative log-likelihood."""
@@ -142,7 +138,8 @@ class DenseFilter:
             return self._integrate(partial(self._smoother_rates, filtered), later, -step_s)
         predicted = self.predict(filtered, step_s)
         _, _, D = self._moments(partial(self.model.transition, step_s=step_s), filtered)
-        G = np.linalg.solve(predicted.covariance, D.T).T
+        kept, _ = self.model.dropout(*filtered, step_s)
+        G = np.linalg.solve(predicted.covariance, (D * kept).T).T
         return Gaussian(
             filtered.mean + G @ (later.mean - predicted.mean),
             filtered.covariance + G @ (later.covariance - predicted.covariance) @ G.T,

@@ -126,6 +126,19 @@ class Model:
         heard[..., 0] = True
         return heard.astype(np.float64)
 
+    def dropout(self, mean: Floats, covariance: Floats, step_s: float) -> tuple[Floats, Floats]:
+        """An overtone beyond Nyquist forgets all but its energy. Returns 1 for each component that is
+        kept and 0 for the others, and the covariance that those have after the step."""
+        structure, (damping, _) = self.structure, self._oscillators()
+        kept, variances = np.ones(structure.size), np.zeros(structure.size)
+        for track, harmonic in np.argwhere(self.audible(mean, step_s) == 0):
+            pair = structure.oscillator_index(track, harmonic) + np.arange(2)
+            energy = np.mean(mean[pair] ** 2 + covariance[pair, pair])
+            kept[pair] = 0.0
+            variances[pair] = energy * np.exp(-2 * damping[track, harmonic, 0, 0] * step_s)
+            variances[pair] += self.transition_noise(step_s)[pair, pair]
+        return kept, np.diag(variances)
+
     def measurement(self, audible: Floats) -> Floats:
         """H: one row, or the rows of I and Q."""
         structure = self.structure

@@ -1,0 +1,165 @@
+"""Power spectra inside jitted code, where NumPy's FFT cannot be called.
+
+Stockham's radix-4 algorithm in float32, with real and imaginary parts in rows of their own.
+"""
+
+from functools import partial
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.kernels.jit import jit
+from streamtrack.kernels.vectors import WIDTH, Complex, Cursor, vector_operation
+
+Floats = NDArray[np.float32]
+
+_FEWEST_BINS = 4 * WIDTH
+_ROW_PADDING = 9 * WIDTH  # Rows a power of two apart would compete for the same few cache lines.
+
+
+class Fft(NamedTuple):
+    """Tables and scratch for transforms of any power-of-two size up to the largest."""
+
+    turns: Floats
+    """Rows of real and imaginary parts. For each size n, exp(−2πik/n) for k < n/2 starts at n/2."""
+    work: Floats
+    """Four rows: the input's real and imaginary parts, then scratch."""
+
+
+def _aligned(rows: int, length: int) -> Floats:
+    spare = np.zeros(rows * length + WIDTH, np.float32)
+    start = -(spare.ctypes.data // spare.itemsize) % WIDTH
+    return spare[start : start + rows * length].reshape(rows, length)
+
+
+def make_fft(largest: int) -> Fft:
+    """``largest`` counts samples, real or complex."""
+    largest = max(largest, 2 * _FEWEST_BINS)
+    fft = Fft(_aligned(2, largest + _ROW_PADDING), _aligned(4, largest + _ROW_PADDING))
+    for half in 2 ** np.arange(largest.bit_length() - 1):
+        angle = -np.pi * np.arange(half) / half
+        fft.turns[:, half : 2 * half] = np.cos(angle), np.sin(angle)
+    return fft
+
+
+def _load(at: Cursor, row: Any, count: int = WIDTH) -> Complex:
+    """``row`` is how far the imaginary parts lie after the real ones."""
+    return Complex(at.load(count), (at + row).load(count))
+
+
+def _store(at: Cursor, row: Any, value: Complex) -> None:
+    at.store(value.real)
+    (at + row).store(value.imag)
+
+
+def _radix_four(
+    run: int,
+    work: Cursor,
+    turns: Cursor,
+    row: Any,
+    source: Any,
+    quarter: Any,
+    turn: Any,
+    target: Any,
+    stride: Any,
+) -> None:
+    """WIDTH butterflies. Each ``run`` of them shares a twiddle factor, and their outputs lie side by side."""
+    start = work + source
+    a, b, c, d = (_load(at, row) for at in accumulate([quarter] * 3, initial=start))
+    even, odd, gap = a.plus(c), b.plus(d), a.minus(c)
+    turned = Complex(b.imag - d.imag, d.real - b.real)
+    factors = _load(turns + turn, row, WIDTH // run)
+    once = Complex(*(part.shuffled(i // run for i in range(WIDTH)) for part in factors))
+    twice = once.times(once)
+    results = [
+        even.plus(odd),
+        gap.plus(turned).times(once),
+        even.minus(odd).times(twice),
+        gap.minus(turned).times(once.times(twice)),
+    ]
+    for at, parts in zip((work + target, work + target + row), zip(*results, strict=True), strict=True):
+        vectors = list(parts)
+        if run < WIDTH:
+            halves = zip(parts[0].woven(parts[2], run), parts[1].woven(parts[3], run), strict=True)
+            vectors = [vector for first, second in halves for vector in first.woven(second, run)]
+        for place, vector in zip(accumulate([stride] * 3, initial=at), vectors, strict=True):
+            place.store(vector)
+
+
+_first_butterflies = vector_operation(partial(_radix_four, 1))
+_second_butterflies = vector_operation(partial(_radix_four, 4))
+_later_butterflies = vector_operation(partial(_radix_four, WIDTH))
+
+
+@vector_operation
+def _radix_two(work: Cursor, row: Any, low: Any, high: Any) -> None:
+    a, b = _load(work + low, row), _load(work + high, row)
+    _store(work + low, row, a.plus(b))
+    _store(work + high, row, a.minus(b))
+
+
+@vector_operation
+def _complex_power(work: Cursor, row: Any, source: Any, power: Cursor, target: Any) -> None:
+    (power + target).store(_load(work + source, row).power())
+
+
+@vector_operation
+def _real_power(
+    work: Cursor, turns: Cursor, row: Any, start: Any, bins: Any, power: Cursor, low: Any, high: Any
+) -> None:
+    """Untangle even and odd samples' spectra, for the bins from ``low`` and their mirrors from ``high``."""
+    ahead = _load(work + start + low, row)
+    mirror = Complex(*(part.flipped() for part in _load(work + start + high, row)))
+    even = Complex(ahead.real + mirror.real, ahead.imag - mirror.imag)
+    odd = Complex(ahead.imag + mirror.imag, mirror.real - ahead.real).times(_load(turns + bins + low, row))
+    (power + low).store(even.plus(odd).power() * 0.25)
+    (power + high).store((even.minus(odd).power() * 0.25).flipped())
+
+
+@jit(inner=True)
+def _transform(work: Floats, turns: Floats, size: int) -> int:
+    """Returns where in the flattened ``work`` the result starts."""
+    row, quarter = work.shape[1], size // 4
+    for k in range(0, quarter, WIDTH):
+        _first_butterflies(work, turns, row, k, quarter, size // 2 + k, 2 * row + 4 * k, WIDTH)
+    for k in range(0, quarter, WIDTH):
+        _second_butterflies(work, turns, row, 2 * row + k, quarter, size // 8 + (k >> 2), 4 * k, WIDTH)
+    source, shift = 0, 4
+    while 4 << shift <= size:
+        target, stride = 2 * row - source, 1 << shift
+        for k in range(0, quarter, WIDTH):
+            group = k >> shift
+            turn, first = (size >> shift + 1) + group, target + k + 3 * group * stride
+            _later_butterflies(work, turns, row, source + k, quarter, turn, first, stride)
+        source, shift = target, shift + 2
+    if 1 << shift < size:
+        for k in range(source, source + size // 2, WIDTH):
+            _radix_two(work, row, k, k + size // 2)
+    return source
+
+
+@jit(inner=True)
+def power_spectrum(fft: Fft, bins: int, real: bool, power: Floats) -> None:
+    """Transform the first ``bins`` of ``fft.work[:2]`` and put the squared magnitudes in ``power``.
+
+    Real samples come packed, even ones as real parts and odd ones as imaginary parts, and their bins run
+    from 0 Hz up. The bins of complex samples run up from minus the Nyquist frequency.
+    """
+    work, turns, size = fft.work, fft.turns, max(bins, _FEWEST_BINS)
+    for k in range(bins, size):  # Too few for the vectors: pad with zeros, and thin the spectrum afterwards.
+        work[0, k] = work[1, k] = 0
+    start, row = _transform(work, turns, size), work.shape[1]
+    result, spare = (2, 0) if start else (0, 2)
+    spectrum = power if size == bins else work[spare]
+    if real:
+        spectrum[0] = (work[result, 0] + work[result + 1, 0]) ** 2
+        for k in range(1, size // 2, WIDTH):
+            _real_power(work, turns, row, start, size, spectrum, k, size - k - WIDTH + 1)
+    else:
+        for k in range(0, size, WIDTH):
+            _complex_power(work, row, start + k, spectrum, k ^ size // 2)
+    if size > bins:
+        for k in range(bins):
+            power[k] = spectrum[k * (size // bins)]

@@ -1,0 +1,117 @@
+"""Explicit float32 vectors, for loops whose shuffles LLVM would not find by itself.
+
+LLVM splits a vector over as many registers as the processor needs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+WIDTH = 16
+_FLOAT, _LANE = ir.FloatType(), ir.IntType(32)
+
+
+class Vector:
+    """Arithmetic on it emits instructions."""
+
+    def __init__(self, builder: Any, value: Any) -> None:
+        self.builder, self.value = builder, value
+
+    def _combine(self, operation: str, other: Vector | float) -> Vector:
+        second = (
+            other.value if isinstance(other, Vector) else self.value.type([other] * self.value.type.count)
+        )
+        return Vector(self.builder, getattr(self.builder, operation)(self.value, second, flags=["contract"]))
+
+    def __add__(self, other: Vector) -> Vector:
+        return self._combine("fadd", other)
+
+    def __sub__(self, other: Vector) -> Vector:
+        return self._combine("fsub", other)
+
+    def __mul__(self, other: Vector | float) -> Vector:
+        return self._combine("fmul", other)
+
+    def shuffled(self, order: Iterable[int], other: Vector | None = None) -> Vector:
+        """The elements at ``order``, counting on into ``other``."""
+        lanes = list(order)
+        mask = ir.VectorType(_LANE, len(lanes))(lanes)
+        return Vector(self.builder, self.builder.shuffle_vector(self.value, (other or self).value, mask))
+
+    def flipped(self) -> Vector:
+        return self.shuffled(reversed(range(WIDTH)))
+
+    def woven(self, other: Vector, run: int) -> list[Vector]:
+        """Two vectors that hold ``run`` elements of this one, then ``run`` of the other, and so on."""
+        order = [i // (2 * run) * run + i % run + i // run % 2 * WIDTH for i in range(2 * WIDTH)]
+        return [self.shuffled(order[:WIDTH], other), self.shuffled(order[WIDTH:], other)]
+
+
+class Complex(NamedTuple):
+    real: Vector
+    imag: Vector
+
+    def plus(self, other: Complex) -> Complex:
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def minus(self, other: Complex) -> Complex:
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def times(self, other: Complex) -> Complex:
+        return Complex(
+            self.real * other.real - self.imag * other.imag, self.real * other.imag + self.imag * other.real
+        )
+
+    def power(self) -> Vector:
+        return self.real * self.real + self.imag * self.imag
+
+
+class Cursor:
+    """A position in a flat float32 array."""
+
+    def __init__(self, builder: Any, pointer: Any) -> None:
+        self.builder, self.pointer = builder, pointer
+
+    def __add__(self, offset: Any) -> Cursor:
+        """``offset`` is a number, or an integer argument of the operation."""
+        index = ir.IntType(64)(offset) if isinstance(offset, int) else offset
+        return Cursor(self.builder, self.builder.gep(self.pointer, [index]))
+
+    def _as_vector(self, count: int) -> Any:
+        return self.builder.bitcast(self.pointer, ir.VectorType(_FLOAT, count).as_pointer())
+
+    def load(self, count: int = WIDTH) -> Vector:
+        return Vector(self.builder, self.builder.load(self._as_vector(count), align=4))
+
+    def store(self, vector: Vector) -> None:
+        self.builder.store(vector.value, self._as_vector(WIDTH), align=4)
+
+
+def vector_operation(write: Callable[..., None]) -> Callable[..., None]:
+    """Make ``write`` callable from jitted code, which passes contiguous float32 arrays and integers.
+
+    It runs at compile time, and gets a `Cursor` at the start of each array. Nothing checks bounds.
+    """
+
+    def typed(typing: Any, *kinds: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            values = (builder.extract_value(arguments[0], i) for i in range(len(kinds)))
+            write(
+                *(
+                    Cursor(builder, context.make_array(kind)(context, builder, value).data)
+                    if isinstance(kind, types.Array)
+                    else context.cast(builder, value, kind, types.int64)
+                    for kind, value in zip(kinds, values, strict=True)
+                )
+            )
+            return context.get_dummy_value()
+
+        return types.void(types.StarArgTuple.from_types(kinds)), generate
+
+    operation: Callable[..., None] = intrinsic(typed)
+    return operation

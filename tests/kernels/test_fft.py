@@ -1,0 +1,28 @@
+"""The jitted power spectrum against NumPy's FFT."""
+
+import numpy as np
+import pytest
+
+from streamtrack.kernels.fft import make_fft, power_spectrum
+from streamtrack.kernels.jit import jit
+
+
+@jit
+def call_from_python(fft, bins, real, power):
+    power_spectrum(fft, bins, real, power)
+
+
+@pytest.mark.parametrize("real", [True, False])
+@pytest.mark.parametrize("room", [1, 4])
+@pytest.mark.parametrize("bins", [2**exponent for exponent in range(1, 16)])
+def test_power_spectrum_equals_numpys(bins, room, real):
+    parts = np.random.default_rng(bins).standard_normal((2, bins)).astype(np.float32)
+    fft, power = make_fft(room * bins * (2 if real else 1)), np.full(bins + 32, -1, np.float32)
+    fft.work[:] = np.nan
+    fft.work[:2, :bins] = parts
+    call_from_python(fft, bins, real, power[16:])
+    spectrum = (
+        np.fft.rfft(parts.T.ravel())[:bins] if real else np.fft.fftshift(np.fft.fft(parts[0] + 1j * parts[1]))
+    )
+    np.testing.assert_allclose(np.sqrt(power[16:-16]), np.abs(spectrum), rtol=0, atol=5e-6 * np.sqrt(bins))
+    assert np.all(power[:16] == -1) and np.all(power[-16:] == -1)
