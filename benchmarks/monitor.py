@@ -97,9 +97,8 @@ def measure(seconds, size, room, folder):
     fps, lost = len(frames) / elapsed_s, drops(session.status)
     growth_mb = np.median(memory_mb[-third:]) - np.median(memory_mb[:third])
     locked = session.history.smoothed.between(signal_s[-1] - SPAN_S, np.inf, 0)["locked"].mean()
-    print(
-        f"{size[0]}x{size[1]} on {application.platformName()}, {span_s:.0f} s at {RATE} Hz in view, {locked:.0%} locked"
-    )
+    print(f"{size[0]}x{size[1]} on {application.platformName()}")
+    print(f"{span_s:.0f} s at {RATE} Hz in view, {locked:.0%} locked")
     print(f"measured from {signal_s[0]:.0f} to {signal_s[-1]:.0f} s; load average {os.getloadavg()[1]:.1f}")
     print(f"frames a second  {fps:.1f} (target {TARGET_FPS})")
     print(f"frame interval   99% within {1000 * np.percentile(np.diff(frames), 99):.0f} ms")

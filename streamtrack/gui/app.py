@@ -34,15 +34,18 @@ def start_qt() -> QApplication:
     """The application object. Without a display Qt aborts the process, so this says why and exits first."""
 
     def on_message(kind: QtMsgType, _: QMessageLogContext, text: str | None) -> None:
-        if kind == QtMsgType.QtFatalMsg:
+        if kind == QtMsgType.QtFatalMsg and starting:
             say(f"error: {_NO_DISPLAY}")
             os._exit(1)
+        if "propagateSizeHints" not in (text or ""):  # The offscreen platform says this of every window.
+            say(f"Qt: {text}")
 
     application: object = QApplication.instance()
     if not isinstance(application, QApplication):
-        previous = qInstallMessageHandler(on_message)
+        starting = True
+        qInstallMessageHandler(on_message)
         application = QApplication(["streamtrack"])
-        qInstallMessageHandler(previous)
+        starting = False
     application.setStyle("Fusion")  # The one style that follows a palette on every platform.
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     return application

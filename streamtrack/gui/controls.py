@@ -26,7 +26,8 @@ from streamtrack import limits
 from streamtrack.cli.messages import printable
 from streamtrack.gui.session import Session
 from streamtrack.gui.widgets import Text
-from streamtrack.settings import FILTERS, LINKS, PRIORS, Settings, preset_names
+from streamtrack.model.structure import FILTERS, LINKS, PRIOR_ORDERS
+from streamtrack.settings import Settings, preset_names
 
 _FIELDS = {setting.name: setting for setting in fields(Settings)}
 _MAIN = {
@@ -65,7 +66,7 @@ def _choices(name: str) -> list[Any]:
         "harmonics": ["auto", *range(1, limits.MAX_HARMONICS + 1)],
         "tracks": list(range(1, limits.MAX_TRACKS + 1)),
         "filter": list(FILTERS),
-        "prior": ["auto", *PRIORS],
+        "prior": ["auto", *PRIOR_ORDERS],
         "link": ["auto", *LINKS],
         "params": list(_MODES),
     }.get(name, [])

@@ -1,5 +1,7 @@
 """The main plot: the spectrogram, the tracks over it, and the band's draggable edges."""
 
+import math
+
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt, pyqtSignal
@@ -19,6 +21,8 @@ from streamtrack.sources.base import Stream
 _MAX_IMAGE_PX = (2048, 1024)
 """Beyond this the picture is stretched: the frames are too short to hold more detail."""
 _TRACK_PX = 1.8
+_ROWS_TO_FRAME = 10
+_MOST_MAGNIFICATION = 16
 _USUAL_WINDOW_SAMPLES = 1024
 _FRAME_WINDOWS = 1.4
 """A tapered frame sees less than its length, so it is made longer than the signal's time scale."""
@@ -38,6 +42,10 @@ class FrequencyPane(Pane):
         super().__init__()
         self.logarithmic = False
         self.framing = True
+        self.automatic_band = False
+        """Such a band is far wider than the signal, so the view frames the track instead."""
+        self.reach_hz = math.inf
+        """How far from 0 Hz that view goes."""
         self.view_hz = (0.0, 1000.0)
         self.spectrogram: Spectrogram | None = None
         self._limits_hz = self.view_hz
@@ -128,6 +136,9 @@ class FrequencyPane(Pane):
             above = 0.1 if settings.harmonics == 1 else 0.3
             low, high = scale.hertz([low - 0.1 * (high - low), high + above * (high - low)])
             self.view_hz = (float(low), float(high))
+            reach_hz = max(self.reach_hz, float(high) / _MOST_MAGNIFICATION)
+            if self.automatic_band and low < reach_hz and high > -reach_hz:
+                self.view_hz = (max(self.view_hz[0], -reach_hz), min(self.view_hz[1], reach_hz))
         view_hz = max(self.view_hz[0], floor_hz), min(self.view_hz[1], top_hz)
         self.view_hz = view_hz if view_hz[0] < view_hz[1] else self._limits_hz
         if scale != self.mapping:
@@ -165,6 +176,8 @@ class FrequencyPane(Pane):
         size = spectra.frame_size(
             history.stream.sample_rate, _FRAME_WINDOWS * time_scale_s(history.stream, settings)
         )
+        # However short the recording, most of it gets columns.
+        size = min(size, spectra.frame_size(1, (history.stream.length or math.inf) / 8))
         grid = Grid(channel, size, span_s / columns, self.mapping, bottom, top, rows)
         self.spectrogram.refresh(grid, from_s, to_s)
         shades = self.spectrogram.shades(settle=settle)
@@ -192,3 +205,19 @@ class FrequencyPane(Pane):
             if len(ahead.rows) and (newest := ahead.rows[-1])["time_s"] == now_s:
                 canvas.dots.append(Dot(now_s, float(height(newest["frequency_hz"])), QColor(colour), plain))
         canvas.lines = self.harmonic_lines + self.live_lines + self.tracks
+        if self.automatic_band and self.framing:
+            self._make_room_for(smoothed + live)
+
+    def _make_room_for(self, tracks: list[Thinned]) -> None:
+        """Change `reach_hz` rarely: when the tracks near the edge, or use only a sliver of the view."""
+        sizes_hz = np.sort(np.abs(np.concatenate([[], *(track.rows["frequency_hz"] for track in tracks)])))
+        if len(sizes_hz) >= _ROWS_TO_FRAME:
+            # The newest rows count on their own, or a sudden high note would start out of view.
+            newest_hz = [
+                np.abs(t.rows["frequency_hz"][-_ROWS_TO_FRAME:]).min()
+                for t in tracks
+                if len(t.rows) >= _ROWS_TO_FRAME
+            ]
+            most_hz = float(max([sizes_hz[-1 - len(sizes_hz) // 50], *newest_hz]))
+            if most_hz > 0 and not 0.15 * self.reach_hz < most_hz < 0.7 * self.reach_hz:
+                self.reach_hz = 2.6 * most_hz

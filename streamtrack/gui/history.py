@@ -190,8 +190,8 @@ class HistorySink(Sink):
             self.history = History(stream, with_samples=self._with_samples)
 
     def write(self, update: Update) -> None:
-        if self.history:
-            self.history.add(update)
+        if history := self.history:
+            history.add(update)
 
     def report(self, status: Status) -> None:
         self.status = status

@@ -138,7 +138,7 @@ class ColumnPane(Pane):
         values = np.sort(values[np.isfinite(values)])
         if len(values):
             # Onsets give spikes that would flatten everything else.
-            self._hold(float(values[len(values) // 100]), float(values[-1 - len(values) // 100]))
+            self._hold(float(values[len(values) // 50]), float(values[-1 - len(values) // 50]))
 
     def _hold(self, least: float, greatest: float) -> None:
         if self.column == "rate_hz_s":

@@ -84,7 +84,8 @@ class Plots(QWidget):
 
     def reset_view(self) -> None:
         self.timeline.reset()
-        self.frequency.framing = True
+        self.frequency.framing, self.frequency.reach_hz = True, math.inf
+        self.invalidate()
 
     def _drag(self, step_s: float) -> None:
         self.timeline.scroll_to(self.timeline.from_s + step_s)
@@ -101,7 +102,7 @@ class Plots(QWidget):
         growing = history is not None and history.smoothed.newest_s < timeline.to_s
         state = (
             (id(history), history.updates if history and growing else 0, settings, channel),
-            (timeline.from_s, timeline.span_s, pane.view_hz, pane.framing, pane.box.size()),
+            (timeline.from_s, timeline.span_s, pane.view_hz, pane.framing, pane.reach_hz, pane.box.size()),
             pane.edges["fmin"].value() + pane.edges["fmax"].value(),
         )
         settle = self._drawn is None or state == self._drawn

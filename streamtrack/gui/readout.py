@@ -120,7 +120,7 @@ class Readout(QWidget):
     def set_theme(self, theme: Theme) -> None:
         self.theme = self.meter.theme = theme
 
-    def show_level(self, history: History | None, channel: int) -> None:
+    def show_level(self, history: History | None, channel: int, *, microphone: bool) -> None:
         """Feed the meter with every sample that came since the last call."""
         if (history, channel) != self._shown:
             self._shown, self._metered, self._decimals = (history, channel), 0, None
@@ -131,7 +131,9 @@ class Readout(QWidget):
             end = history.samples.ring.end
             parts = history.samples.read(max(self._metered, end - 2**20), end, channel).view(np.float32)
             self._metered = end
-            self.meter.show_peak(float(np.abs(parts[np.isfinite(parts)]).max(initial=0)))
+            self.meter.show_peak(
+                float(np.abs(parts[np.isfinite(parts)]).max(initial=0)), microphone=microphone
+            )
 
     def show_figures(self, history: History | None, settings: Settings, channel: int, state: str) -> None:
         """``state`` says why nothing is being tracked, and is empty if something is."""
@@ -160,7 +162,7 @@ class Readout(QWidget):
             else:
                 figure = _with_interval(row["frequency_hz"], _half_width_hz(row), "Hz", self._decimals)
                 text.show_text(f"● {track}: {figure}", theme.tracks[track])
-        self._describe_level(history)
+        self._describe_level()
 
     def _frequency_figures(self, row: np.void) -> tuple[str, str]:
         half_width_hz = _half_width_hz(row)
@@ -170,10 +172,10 @@ class Readout(QWidget):
             self._decimals = _decimals(half_width_hz)
         return f"{row['frequency_hz']:z.{self._decimals}f} Hz", f"± {half_width_hz:.{self._decimals}f}"
 
-    def _describe_level(self, history: History | None) -> None:
+    def _describe_level(self) -> None:
         if self.meter.clipping:
             self.level.show_text("Clipping: lower the gain", self.theme.bad)
-        elif history and history.samples and self.meter.level_db > -500:
+        elif math.isfinite(self.meter.level_db):
             self.level.show_text(f"Input {self.meter.level_db:z.0f} dB", self.theme.quiet)
         else:
             self.level.show_text("No input", self.theme.quiet)

@@ -112,6 +112,7 @@ class Session(QObject):
     def _start(self, choice: Choice, *, paced: bool, duration_s: float | None = None) -> None:
         if self.feed:
             self.feed.stop()
+            self.feed.view.history = None  # It is large, and the old pipeline waits for the cycle collector.
         paced = not choice.is_file or (paced and not needs_whole_recording(self.settings))
         choice = replace(choice, options=replace(choice.options, paced=paced, endless=True))
         outlets = [self.recorder] if choice.remote else [self.recorder, self.publisher]

@@ -54,22 +54,16 @@ class Spectrogram:
         frames = min(math.ceil(1.5 * pixel / grid.frame_size), _MAX_FRAMES_PER_COLUMN)
         stale = np.flatnonzero(~self._fresh)
         starts = ((first + stale) * grid.pixel_s - stream.start_s) * stream.sample_rate
-        held = (starts + pixel > ring.start) & (starts < ring.end)
+        offsets = (np.arange(frames) + 0.5) * pixel / frames - grid.frame_size / 2
+        # A column waits for all of its samples, since a frame that is cut short smears every line.
+        held = (starts + pixel > ring.start) & (starts + offsets[-1] + grid.frame_size <= ring.end)
         self.level_db[stale[~held]] = np.nan
         most = max(1, _SAMPLES_PER_REFRESH // (frames * grid.frame_size))
-        stale, starts = stale[held], starts[held]
-        # The newest columns lack their later samples. They are drawn, but must not starve the others.
-        whole = starts + pixel + grid.frame_size / 2 <= ring.end
-        chosen = np.r_[np.flatnonzero(whole)[-most:], np.flatnonzero(~whole)[:most]]
-        self.unfinished = int(np.count_nonzero(whole)) > most
-        if not len(chosen):
-            return
-        offsets = (np.arange(frames) + 0.5) * pixel / frames - grid.frame_size / 2
-        firsts = np.rint(starts[chosen, None] + offsets).astype(np.int64)
-        # Near the newest sample a frame is moved back, since one that is cut short smears every line.
-        firsts = np.minimum(firsts, max(ring.end - grid.frame_size, 0))
-        self.level_db[stale[chosen]] = self._columns(grid, firsts)
-        self._fresh[stale[chosen]] = whole[chosen]
+        self.unfinished = int(np.count_nonzero(held)) > most
+        stale, starts = stale[held][-most:], starts[held][-most:]
+        if len(stale):
+            self.level_db[stale] = self._columns(grid, np.rint(starts[:, None] + offsets).astype(np.int64))
+            self._fresh[stale] = True
 
     def _columns(self, grid: Grid, firsts: NDArray[np.int64]) -> NDArray[np.float32]:
         stream, read = self.samples.stream, self.samples.read

@@ -31,6 +31,7 @@ class StatusBar(QStatusBar):
         self.setSizeGripEnabled(False)
         self.theme = DARK
         self.cursor_text = Text(shrinks=True)
+        self.cursor_text.setContentsMargins(8, 0, 0, 0)
         self.addWidget(self.cursor_text, 1)
         tips = {
             "busy": "",
@@ -47,6 +48,8 @@ class StatusBar(QStatusBar):
             text.setContentsMargins(6, 0, 6, 0)
             text.setMinimumWidth(1)
             self.addPermanentWidget(text)
+        for name, widest in (("delay", "Delay 000 ms"), ("load", "Load 000%")):  # So that nothing shifts.
+            self.texts[name].setMinimumWidth(self.fontMetrics().horizontalAdvance(widest) + 14)
 
     def show_state(self, session: Session) -> None:
         theme, status, publisher = self.theme, session.status, session.publisher.sink

@@ -6,10 +6,12 @@ import time
 from streamtrack.gui.history import History
 
 DEFAULT_SPAN_S = 10.0
-_LEAD = 0.02
+_LEAD = 0.03
 """The share of the view that is kept free ahead of the newest sample, so that the live estimate shows."""
 _MIN_SPAN_SAMPLES = 32
-_BURST_S = 0.15
+_WIDEST_EMPTY_S = 60.0
+"""How far one can zoom out before there is that much history."""
+_BURST_S = 0.1
 _CATCH_UP_S = 0.5
 
 
@@ -46,6 +48,9 @@ class Timeline:
         # Ten seconds suit anything audible, but hold too many bat calls and too little of a power grid.
         self._natural_span_s = min(max(DEFAULT_SPAN_S, 30 * window_s), 2500 * window_s)
         whole_s = min((stream.length or math.inf) / stream.sample_rate, self.duration_s)
+        if stream.length and not stream.live and history.samples:  # At full speed, scrolling is a blur.
+            self._natural_span_s = history.samples.ring.capacity / stream.sample_rate
+            whole_s = min(whole_s, self._natural_span_s)
         if whole_s < 1.5 * self._natural_span_s:
             self._natural_span_s = whole_s / (1 - _LEAD)
         if not self.paused:
@@ -82,7 +87,11 @@ class Timeline:
             return
         stream = self.history.stream
         oldest_s, newest_s = self.history.extent()
-        widest_s = max((newest_s - oldest_s) / (1 - _LEAD), 6 * self._natural_span_s)
+        widest_s = max(
+            (newest_s - oldest_s) / (1 - _LEAD),
+            min(6 * self._natural_span_s, _WIDEST_EMPTY_S),
+            self._natural_span_s,
+        )
         narrowest_s = max(_MIN_SPAN_SAMPLES / stream.sample_rate, 1e-11 * abs(newest_s))
         span_s = max(min(self.span_s * factor, widest_s), narrowest_s)
         around_s = self.from_s + self.span_s / 2 if around_s is None else around_s

@@ -56,24 +56,31 @@ class Meter(QWidget):
         self.setFixedSize(170, 10)
         self.theme = DARK
         self.level_db = -math.inf
-        self._shown_at = self._clipped_at = -math.inf
+        self._own_units = False
+        self._shown_at = self._heard_at = self._clipped_at = -math.inf
 
     @property
     def clipping(self) -> bool:
         return time.monotonic() - self._clipped_at < self._WARN_S
 
-    def show_peak(self, peak: float) -> None:
+    def show_peak(self, peak: float, *, microphone: bool) -> None:
         now = time.monotonic()
         fallen_db = self.level_db - self._FALL_DB_S * (now - self._shown_at)
         self.level_db = max(20 * math.log10(peak) if peak > 0 else -math.inf, fallen_db)
         self._shown_at = now
-        # Far beyond full scale, the samples are in units of their own and nothing has clipped.
-        if self._CLIPS_FROM <= peak < 1.5:
+        if not peak and self.level_db < self.FLOOR_DB and now - self._heard_at > self._WARN_S:
+            self.level_db = -math.inf
+        elif peak:
+            self._heard_at = now
+        # A file that goes beyond full scale is in units of its own. A resampled microphone only overshoots.
+        self._own_units |= peak > 1 and not microphone
+        if peak >= self._CLIPS_FROM and not self._own_units:
             self._clipped_at = now
         self.update()
 
     def clear(self) -> None:
         self.level_db = self._clipped_at = -math.inf
+        self._own_units = False
         self.update()
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
@@ -147,8 +154,8 @@ class Banner(QFrame):
         if self._timer.isActive():
             self._timer.start(max(self._timer.remainingTime(), 1000))
 
-    def place(self) -> None:
-        """An error goes at the top of the plot and a notice at the bottom."""
+    def place(self, below: QWidget | None = None) -> None:
+        """At the top of the plot, where the track is least often."""
         if self.isHidden():
             return
         left, room = 72, self._over.width() - 84
@@ -158,5 +165,5 @@ class Banner(QFrame):
         )
         width = min(wanted, 680, room - 16)
         height = self.heightForWidth(width)
-        top = 34 if self._error else self._over.height() - height - 16
+        top = below.geometry().bottom() + 8 if below and below.isVisible() else 16
         self.setGeometry(left + (room - width) // 2, top, width, height)

@@ -19,9 +19,11 @@ from streamtrack.gui.status import StatusBar
 from streamtrack.gui.theme import theme_named
 from streamtrack.gui.widgets import Banner
 from streamtrack.settings import Settings
+from streamtrack.sources.opening import is_microphone
 
 FRAME_MS = 27
 _FINISH_S = 10.0
+_SILENCE = "nothing is coming from the source; check the sender, or choose another source"
 SILENCE_S = 2.0
 """A running source that has sent nothing for this long is reported."""
 
@@ -86,7 +88,7 @@ class Monitor(QMainWindow):
         session = self.session
         session.noticed.connect(self._notice)
         session.failed.connect(self.error.say)
-        session.source_failed.connect(lambda text: self.error.say(text, self.commands.offers()))
+        session.source_failed.connect(self._source_failed)
         session.opened.connect(self._start_afresh)
         session.accepted.connect(self._settings_accepted)
         self.plots.frequency.edge_dragged.connect(lambda name, value: session.change(**{name: value}))
@@ -123,6 +125,11 @@ class Monitor(QMainWindow):
     def _notice(self, text: str) -> None:
         if not text.startswith("auto chose"):  # The panel shows those choices all the time.
             self.notice.say(text)
+
+    def _source_failed(self, text: str) -> None:
+        if self.notice.text.text().lower() == _SILENCE:
+            self.notice.hide()
+        self.error.say(text, self.commands.offers())
 
     def _start_afresh(self) -> None:
         self.error.hide()
@@ -162,13 +169,15 @@ class Monitor(QMainWindow):
             self.channel = channels[0]
         elif history and not self._channel_picked:
             self.channel = history.livelier_than(self.channel)
-        self.readout.show_level(history, self.channel)
+        microphone = session.choice is not None and is_microphone(session.choice.name)
+        self.readout.show_level(history, self.channel, microphone=microphone)
         if not self.isMinimized():
             self.plots.frequency.allow_dragging(not session.remote)
+            self.plots.frequency.automatic_band = session.settings.fmax == "auto" or session.remote
             self.plots.refresh(history, settings, self.channel)
             self.status_bar.cursor_text.setText(self.plots.follow_cursor(settings))
         self.error.place()
-        self.notice.place()
+        self.notice.place(below=self.error)
         if time.monotonic() >= self._figures_due:
             self._figures_due = time.monotonic() + STEADY_S
             self.readout.show_figures(history, settings, self.channel, self._state())
@@ -197,14 +206,14 @@ class Monitor(QMainWindow):
         if not history.stream.live:
             return "Working"
         if "No data" not in self.readout.lock.text():
-            self.notice.say("nothing is coming from the source; check the sender, or choose another source")
+            self.notice.say(_SILENCE)
         return "No data"
 
     def _show_source(self, channels: list[int]) -> None:
         choice, history = self.session.choice, self.session.history
         name = "none" if choice is None else Path(choice.name).name if choice.is_file else choice.name
         if history and choice and choice.name == "mic":
-            name = history.stream.name
+            name = f"mic ({history.stream.name})"
         elif history and choice and choice.remote:
             name = f"{history.stream.name[-60:]} at {choice.name}"
         # Qt reads [*] in a title as a placeholder, unless it is doubled.

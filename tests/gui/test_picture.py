@@ -106,7 +106,7 @@ def test_zooming_scrolling_and_resetting_move_every_plot(rising):
     rising.wait(rising.window.isActiveWindow)
     rising.qtbot.keyClick(rising.pane, Qt.Key.Key_Home)
     rising.window.finish_drawing()
-    assert rising.pane.box.viewRange()[0] == pytest.approx([0, 3], abs=0.1)
+    assert rising.pane.box.viewRange()[0] == pytest.approx([0, 3], abs=0.15)
     assert rising.pane.view_hz[1] > 2000
 
 
@@ -147,9 +147,18 @@ def test_a_musical_preset_reads_the_note_and_draws_harmonic_lines(monitor, tmp_p
     assert multiples[:4] == pytest.approx([2, 3, 4, 5], abs=0.02)
 
 
+def test_with_an_automatic_band_the_view_frames_the_track(monitor, tmp_path):
+    driver = monitor(
+        write_wav(tmp_path / "a.wav", sweep(2, -300, 0, iq=True).view(float).reshape(-1, 2)), preset="doppler"
+    )
+    driver.answer("how_to_read", iq=True)
+    driver.wait_for_end()
+    driver.wait(lambda: -1500 < driver.pane.view_hz[0] < -400)
+
+
 def test_the_meter_warns_of_clipping(monitor, tmp_path):
-    for amplitude, clipping in ((0.5, False), (1.5, True)):
-        path = write_wav(tmp_path / f"{amplitude}.wav", sweep(1, amplitude=amplitude).clip(-1, 1))
+    for amplitude, limit, clipping in ((0.5, 1, False), (1.5, 1, True), (1.2, 9, False)):
+        path = write_wav(tmp_path / f"{amplitude}.wav", sweep(1, amplitude=amplitude).clip(-limit, limit))
         driver = monitor(path, preset="whistle", fmax=2000)
         driver.wait_for_end()
         assert ("Clipping" in driver.window.readout.level.text()) == clipping

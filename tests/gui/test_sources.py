@@ -1,6 +1,8 @@
 """Choosing sources in the window, losing them, and publishing."""
 
+import gc
 import threading
+import weakref
 
 import msgpack
 import numpy as np
@@ -129,6 +131,20 @@ def test_a_bad_file_is_named_as_plain_text_and_the_window_offers_a_way_on(monito
     driver.press("Demo")
     driver.wait_for_lock()
     assert not driver.window.error.isVisible()
+
+
+def test_the_old_history_is_freed_at_once_when_the_source_changes(monitor):
+    driver = monitor("demo", preset="whistle")
+    driver.wait_for_lock()
+    old = weakref.ref(driver.session.history.samples)
+    gc.disable()
+    try:
+        driver.trigger("restart")
+        driver.wait(lambda: driver.session.history and driver.session.history.updates)
+        driver.window.finish_drawing()
+        assert old() is None
+    finally:
+        gc.enable()
 
 
 def test_closing_after_quick_changes_leaves_no_thread(monitor, sender):
