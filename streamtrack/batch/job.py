@@ -80,7 +80,11 @@ def _track(job: Job) -> Outcome:
     with tempfile.TemporaryDirectory(prefix=job.scratch_prefix, dir=job.target.parent) as scratch:
         drafts = [Path(scratch, path.name) for path in job.outputs]
         summary = SummarySink()
-        sinks = [summary, open_output(drafts[-1], recipe.format), *map(PlotSink, drafts[:-1])]
+        sinks = [
+            summary,
+            open_output(drafts[-1], recipe.format, messages.append),
+            *map(PlotSink, drafts[:-1]),
+        ]
         source = open_source(str(job.source), recipe.options, notify=messages.append)
         Pipeline(source, recipe.settings, sinks, duration_s=recipe.duration_s, notify=messages.append).run()
         if not summary.summary().duration_s:

@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     publishers = network.open_publishers(arguments)
     sinks: list[Sink] = [*publishers, summary]  # Subscribers first: they are waiting.
     if not watching:
-        sinks.append(open_output(path, arguments.format))
+        sinks.append(open_output(path, arguments.format, say))
     if watching or (path is not None and sys.stderr.isatty()):
         from streamtrack.cli.readout import Readout
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,18 +42,21 @@ def format_of(path: Path | None, name: str | None = None) -> str:
     )
 
 
-def open_output(path: Path | None, name: str | None = None) -> Sink:
+def open_output(
+    path: Path | None, name: str | None = None, notify: Callable[[str], None] | None = None
+) -> Sink:
     """A sink for the smoothed rows. None is standard output. Nothing is written until a stream begins."""
     from streamtrack.sinks.npz import NpzSink
     from streamtrack.sinks.pitch import MirEvalSink, PitchTierSink
     from streamtrack.sinks.text import CsvSink, JsonLinesSink
+    from streamtrack.sources.base import ignore
 
     writers: dict[str, Callable[[Path | None], Sink]] = {
         "csv": CsvSink,
         "jsonl": JsonLinesSink,
         "npz": NpzSink,
-        "mir_eval": MirEvalSink,
-        "pitchtier": PitchTierSink,
+        "mir_eval": partial(MirEvalSink, notify=notify or ignore),
+        "pitchtier": partial(PitchTierSink, notify=notify or ignore),
     }
     return writers[format_of(path, name)](path)
 

@@ -117,7 +117,7 @@ class _Picture:
             levels_db,
             cmap="Greys",
             vmin=floor_db,
-            vmax=floor_db + 1.3 * range_db,  # The peaks stay short of black, so that the track shows on them.
+            vmax=floor_db + 1.8 * range_db,  # The peaks stay short of black, so that the track shows on them.
             origin="lower",
             aspect="auto",
             interpolation="bilinear",
@@ -137,7 +137,7 @@ class _Picture:
                 own.frequency_hz * scale,
                 ".-",
                 color=colour,
-                lw=1.2,
+                lw=1.4,
                 ms=2,
                 markevery=alone,
                 label=label,

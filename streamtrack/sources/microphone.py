@@ -15,8 +15,11 @@ from streamtrack.sources.devices import Device, NoSuchDevice, find_device, porta
 
 BLOCK_S = 0.01
 BUFFER_S = 10.0
-DEVICE_BUFFER_S = 0.2
-"""How long the callback may be kept waiting for the GIL before PortAudio loses samples."""
+DEVICE_BUFFER_S = 0.08
+"""How long the callback may be kept waiting for the GIL before PortAudio loses samples.
+
+Samples come in bursts of about half this, so it can't be much longer.
+"""
 VANISHED_S = 3.0
 """Nothing promises to report an unplugged device, so this long without samples counts as one."""
 RETRY_S = 0.5
@@ -188,7 +191,7 @@ class Microphone:
     def _vanished(self, buffer: Buffer) -> None:
         # If this whole process was suspended, the device is not at fault and will speak in a moment.
         heard_s = buffer.heard_s
-        time.sleep(DEVICE_BUFFER_S)
+        time.sleep(3 * DEVICE_BUFFER_S)
         if buffer.heard_s != heard_s:
             return
         self.close()
