@@ -7,11 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from streamtrack.bounds import cramer_rao_bound
     from streamtrack.errors import SettingsError, StreamtrackError
     from streamtrack.estimates import Estimates
     from streamtrack.fitting.fitter import fit
     from streamtrack.fitting.parameters import Parameters
     from streamtrack.fitting.posterior import Posterior, posterior
+    from streamtrack.model.bounds import error_bound
     from streamtrack.settings import Settings
     from streamtrack.subscriber import Subscriber
     from streamtrack.tracker import Tracker
@@ -28,6 +30,8 @@ __all__ = [
     "StreamtrackError",
     "Subscriber",
     "Tracker",
+    "cramer_rao_bound",
+    "error_bound",
     "fit",
     "posterior",
     "track",
@@ -43,6 +47,8 @@ _HOMES = {
     "StreamtrackError": "errors",
     "Subscriber": "subscriber",
     "Tracker": "tracker",
+    "cramer_rao_bound": "bounds",
+    "error_bound": "model.bounds",
     "fit": "fitting.fitter",
     "posterior": "fitting.posterior",
     "track": "tracking",

@@ -1,6 +1,7 @@
 """The model's equations in plain NumPy, each stated once. States may carry leading batch axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,6 +30,9 @@ class Model:
 
     structure: Structure
     parameters: ModelParameters
+    _last_step: dict[float, tuple[Floats, Floats]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def frequency_hz(self, state: Floats) -> tuple[Floats, Floats]:
         """Each track's f, and its derivative by V."""
@@ -47,6 +51,16 @@ class Model:
         structure, parameters = self.structure, self.parameters
         length_scale_s, magnitude = parameters.length_scale_s, parameters.magnitude
         return structure.order, per_track(structure, length_scale_s), per_track(structure, magnitude)
+
+    @cached_property
+    def _prior_sde(self) -> tuple[Floats, Floats]:
+        return matern_sde(*self._prior())
+
+    def _prior_step(self, step_s: float) -> tuple[Floats, Floats]:
+        if step_s not in self._last_step:
+            self._last_step.clear()
+            self._last_step[step_s] = matern_step(*self._prior(), step_s)
+        return self._last_step[step_s]
 
     def _oscillators(self) -> tuple[Floats, Floats]:
         """λ and b, shaped to multiply each oscillator's 2 × 2 block."""
@@ -88,19 +102,19 @@ class Model:
         """A(u) and its Jacobian."""
         angular = 2 * np.pi * self.oscillator_hz(state)[..., None, None]
         oscillators = angular * QUARTER_TURN - self._oscillators()[0] * np.eye(2)
-        matrix = self._block_diagonal(oscillators, matern_sde(*self._prior())[0])
+        matrix = self._block_diagonal(oscillators, self._prior_sde[0])
         return (matrix @ state[..., None])[..., 0], matrix + self._frequency_columns(state, state)
 
     def diffusion(self) -> Floats:
         """BBᵀ."""
-        return self._block_diagonal(self._oscillators()[1] ** 2 * np.eye(2), matern_sde(*self._prior())[1])
+        return self._block_diagonal(self._oscillators()[1] ** 2 * np.eye(2), self._prior_sde[1])
 
     def transition(self, state: Floats, step_s: float) -> tuple[Floats, Floats]:
         """Φ(u) and its Jacobian: V is held over the step, and the rest is exact."""
         angle = 2 * np.pi * step_s * self.oscillator_hz(state)[..., None, None]
         rotation = np.cos(angle) * np.eye(2) + np.sin(angle) * QUARTER_TURN
         decay = np.exp(-self._oscillators()[0] * step_s)
-        matrix = self._block_diagonal(decay * rotation, matern_step(*self._prior(), step_s)[0])
+        matrix = self._block_diagonal(decay * rotation, self._prior_step(step_s)[0])
         moved = (matrix @ state[..., None])[..., 0]
         return moved, matrix + step_s * self._frequency_columns(state, moved)
 
@@ -108,7 +122,7 @@ class Model:
         """Ω = blkdiag(Σ(Δ), Λ(Δ))."""
         damping, dispersion = self._oscillators()
         oscillators = dispersion**2 * noise_time(damping, step_s) * np.eye(2)
-        return self._block_diagonal(oscillators, matern_step(*self._prior(), step_s)[1])
+        return self._block_diagonal(oscillators, self._prior_step(step_s)[1])
 
     def shaped_noise(self, mean: Floats, step_s: float) -> Floats:
         """The covariance that the shared phase and amplitude noises add about a predicted mean."""
@@ -142,11 +156,11 @@ class Model:
     def measurement(self, audible: Floats) -> Floats:
         """H: one row, or the rows of I and Q."""
         structure = self.structure
-        rows = np.zeros((2, structure.size))
-        for track, harmonic in np.ndindex(audible.shape):
+        rows = np.zeros((*audible.shape[:-2], 2, structure.size))
+        for track, harmonic in np.ndindex(audible.shape[-2:]):
             i = structure.oscillator_index(track, harmonic)
-            rows[:, i : i + 2] = audible[track, harmonic] * np.eye(2)
-        return rows if structure.iq else rows[1:]
+            rows[..., i : i + 2] = audible[..., track, harmonic, None, None] * np.eye(2)
+        return rows if structure.iq else rows[..., 1:, :]
 
     def initial_state(self, oscillator_variance: float, v: ArrayLike = 0.0) -> tuple[Floats, Floats]:
         """The paper's m₀ and P₀: X = (0, 1) with variance δ, and V̄'s stationary covariance about ``v``."""
