@@ -6,16 +6,18 @@ from contextlib import suppress
 
 import numpy as np
 import zmq
+from msgspec import to_builtins
 from msgspec.structs import replace
 
 from streamtrack.errors import SettingsError
 from streamtrack.sources.base import Chunk, Notify, Stream
-from streamtrack.wire.frames import Header, pack_header
+from streamtrack.wire.frames import Header, pack, pack_header
 from streamtrack.wire.keys import Keys
 from streamtrack.wire.link import LINGER_MS, Link
 
 MESSAGE_BYTES = 2**16
 _POLL_S = 0.1
+_PADDED_MESSAGES, _PADDING_BYTES = 32, 2**15
 
 
 class Sender:
@@ -43,6 +45,7 @@ class Sender:
         self._push, self._lossless, self._stopped = push, lossless, stopped
         self._stream: Stream | None = None
         self._header: Header
+        self._end_mark: Header | None = None
 
     def wait_for_receiver(self) -> None:
         while not self._stopped():
@@ -84,7 +87,8 @@ class Sender:
     def end_stream(self) -> None:
         """Tell receivers that the stream is whole, so that they flush their smoothers."""
         if self._stream is not None:
-            self._put(replace(self._header, end=True), b"")
+            self._end_mark = replace(self._header, end=True)
+            self._put(self._end_mark, b"")
             self._stream = None
 
     def _put(self, header: Header, payload: bytes) -> bool:
@@ -99,4 +103,17 @@ class Sender:
     def close(self) -> None:
         """Release the socket, once everything has left if nothing may be lost. A signal cuts that short."""
         patient = (self._lossless or self._push) and not self._stopped()
+        if patient and self._end_mark and self.endpoint.startswith("ipc://"):
+            self._push_tail_through(self._end_mark)
         self._link.close(-1 if patient else LINGER_MS)
+
+    def _push_tail_through(self, end: Header) -> None:
+        """Fill the kernel's buffer with padded repeats of the end mark, which receivers ignore.
+
+        When an ipc sender hangs up on a receiver whose queue is full, libzmq discards what is in that buffer.
+        """
+        frame = pack(to_builtins(end) | {"padding": bytes(_PADDING_BYTES)})
+        self._link.socket.sndhwm = 0
+        with suppress(zmq.Again):  # The receiver has left already.
+            for _ in range(_PADDED_MESSAGES):
+                self._link.socket.send_multipart([frame, b""])
