@@ -4,6 +4,7 @@ Each command is a module here with ``add_arguments(parser)`` and ``run(arguments
 one that is called gets imported, and it imports NumPy and the rest inside ``run``, so that help is quick.
 """
 
+import gc
 import os
 import sys
 import threading
@@ -43,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with suppress(OSError):
             sys.stderr.flush()
         os._exit(status)
+    if argv is None:
+        gc.freeze()  # Else a stop spends most of its time collecting objects that are about to go anyway.
     return status
 
 

@@ -321,6 +321,13 @@ def test_anything_else_gives_samples_or_a_message(content, rate):
     check_reads_or_refuses(content, rate=rate)
 
 
+@pytest.mark.filterwarnings("error")
+@settings(max_examples=200)
+@given(st.lists(st.floats() | st.integers(-5, 50), min_size=1, max_size=30))
+def test_any_rising_times_give_a_clock_or_a_message(times):
+    check_reads_or_refuses(table("time (s),x", sorted(times)))
+
+
 @pytest.mark.parametrize("dtype", ["<f8", ">f4", "i2", "c8"])
 def test_npy_holds_samples(dtype, tmp_path):
     samples = (1000 * VALUES).astype(dtype)
