@@ -24,7 +24,7 @@ MIN_STEP_SAMPLES = 4
 MAX_WINDOW_SAMPLES = 2**20
 MOST_AUTO_HARMONICS = 6
 _TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
-_BAND_CYCLES = (2.4, 200.0)  # Cycles per window: the band that one time scale serves well.
+_BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band that one time scale serves well.
 
 
 class Choice(NamedTuple):

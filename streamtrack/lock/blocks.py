@@ -84,13 +84,18 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
 
     samples = block_samples(model, channel, block)
     total, count = _squares(samples)
-    power = channel.levels[before]["power"]
+    power, earlier = channel.levels[before]["power"], channel.levels[before]["earlier"]
     if count:
-        gain = 1 - math.exp(-1 / model.blocks_per_step) if power else 1.0
-        power += gain * (total / count - power)
-    channel.levels[slot]["power"] = power
+        gain = 1 - math.exp(-tuning.power_pace / model.blocks_per_step)
+        earlier += gain * (power - earlier)
+        power += (gain if power else 1.0) * (total / count - power)
+    channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier
+    # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
+    surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     coefficients, slots = channel.coefficients, model.slots
-    coefficients[slots.noise_variance] = max(channel.levels[before]["noise"], channel.drift[-1] * power)
+    coefficients[slots.noise_variance] = max(
+        channel.levels[before]["noise"], channel.drift[-1] * (power + tuning.surprise_noise * surprise)
+    )
 
     frame, inside = divmod(block - 1, model.blocks_per_step)
     for track in range(model.tracks):

@@ -194,7 +194,7 @@ class Crew:
             locked = self._locked[channel] > 0.5 * fresh / self.sample_rate
             if survey.due(locked):
                 before = survey.choice
-                survey.look(self._recent_of(channel, min(view.span, self._history(view))), fresh, locked)
+                survey.look(self._recent_of(channel, min(view.span, self._history(view))), fresh)
                 if survey.choice != before:
                     self._replan(view, channel, survey.choice)
         self._locked[:] = 0

@@ -14,6 +14,7 @@ from streamtrack.plan import PASSBAND, Plan
 
 MAX_CANDIDATES = 50_000
 _RELATIVE_SPACING = 0.006
+_SHARPEST_HARMONIC = 8
 
 
 class Comb(NamedTuple):
@@ -35,7 +36,7 @@ class Comb(NamedTuple):
 
 def comb_harmonics(plan: Plan) -> int:
     """Harmonics that the detector looks at. More than the filter models cost little and settle octaves."""
-    return plan.harmonics + plan.harmonics // 2
+    return 2 * plan.harmonics if plan.harmonics > 3 else plan.harmonics
 
 
 def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
@@ -51,12 +52,15 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
     inside = np.abs(tooth_hz - plan.shift_hz) <= plan.rate / 2 * (
         1 if plan.ratio <= 1 else (1 + PASSBAND) / 2
     )
+    weights /= np.linalg.norm(weights)  # Noise then gives the same evidence whatever the number of teeth.
     teeth = np.empty((SCALES, *tooth_hz.shape), np.uint32)
     for scale in range(SCALES):
         bins = np.rint((tooth_hz - analyser.lowest_hz) / analyser.bin_hz * 2**scale)
         nowhere = analyser.bins << SCALES - 1
         teeth[scale] = np.where(inside, bins.clip(0, (analyser.bins << scale) - 1), nowhere)
     bias = tuning.threshold + tuning.absent * weights[:harmonics] @ inside[:harmonics]
+    if not plan.iq:
+        bias += tuning.slow_cost / np.maximum(grid_hz * plan.window_s, 1.0)
     bias += np.where(np.abs(grid_hz) < plan.settings.clutter, 100.0, 0.0)
 
     # A frame too short to tell a candidate's harmonics apart leaves its weight to the next longer one.
@@ -82,7 +86,7 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
 def _candidates(plan: Plan, harmonics: int) -> NDArray[np.float64]:
     """Fine enough for the top harmonic of a low fundamental, and for the first harmonic of any."""
     coarsest = min(0.5 / plan.window_s, (plan.fmax - plan.fmin) / 4)
-    finest = min(coarsest, 0.5 / plan.window_s / harmonics)
+    finest = min(coarsest, 0.5 / plan.window_s / min(harmonics, _SHARPEST_HARMONIC))
     if (plan.fmax - plan.fmin) / coarsest > MAX_CANDIDATES:
         raise SettingsError(
             f"a window of {plan.window_s:.3g} s is too long to search {plan.fmax - plan.fmin:g} Hz; use a "

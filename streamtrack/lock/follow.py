@@ -31,7 +31,10 @@ def _disagrees(model: Model, tuning: Tuning, comb: Comb, channel: Channel, frame
             apart_hz = abs(belief(model, channel.states[slot], other)[0] - comb.grid_hz[candidate])
             if apart_hz * model.window_s < (1.0 if mark["parked"] else _CROSSING_CYCLES):
                 return False
-    hz = belief(model, channel.states[slot], track)[0]
+    hz, std_hz = belief(model, channel.states[slot], track)
+    onset = channel.marks[frame_slot(model, len(channel.marks), frame - 1), track]["path"] == SILENT
+    if onset and std_hz > tuning.onset_std * comb.spacing_hz[candidate]:
+        return True  # Near by luck.
     return bool(
         mark["parked"]
         or not abs(hz - comb.grid_hz[candidate]) < tuning.tolerance * comb.spacing_hz[candidate]

@@ -30,8 +30,8 @@ MARK = np.dtype(
     ],
     align=True,
 )
-LEVEL = np.dtype([("power", np.float64), ("noise", np.float64)])
-"""Running mean squares of the samples, and of what the filter leaves unexplained."""
+LEVEL = np.dtype([("power", np.float64), ("earlier", np.float64), ("noise", np.float64)])
+"""Running mean squares of the samples, of the same a step earlier, and of what the filter leaves unexplained."""
 
 
 class Model(NamedTuple):

@@ -24,8 +24,11 @@ _SHORTEST_SAMPLES = 16
 _LONGER_SCALES = 4
 _LONGEST_INPUT_SAMPLES = 2**20
 _MOST_REST_PERIODS = 16
+_PATIENCE_PERIODS = 100  # A pause shorter than this is not searched for hum.
+_COUNTS_KEPT = 50
+_RINGING_CYCLES = 6
 _MEMORY = 0.8
-_BETTER = 1.5
+_BETTER = 1.7
 _GUARD, _FLANK = 2, 12
 _LINE_NATS, _SURE_NATS, _CLEAR_NATS, _OVERTONE_NATS = 2.5, 4.2, 7.0, 4.6
 
@@ -36,7 +39,7 @@ class Lines(NamedTuple):
     density: float
     """The mean power density of each frame's highest line."""
     sure: float
-    """The share of frames whose highest line cannot be noise."""
+    """The share of that density from lines that cannot be noise."""
     peak_hz: float
     """The highest of those lines, or 0."""
     count: float
@@ -75,15 +78,19 @@ class Survey:
         self.choice = Choice()
         self._view = viewpoint
         self._scale = 0
-        self._votes = dict.fromkeys(viewpoint.scales, 0.0)
+        self._density = dict.fromkeys(viewpoint.scales, 0.0)
+        self._trusted = dict.fromkeys(viewpoint.scales, 0.0)
+        """The part of the density that comes from lines that cannot be noise."""
         self._sure = dict.fromkeys(viewpoint.scales, 0.0)
         self._waited = dict.fromkeys(viewpoint.scales, 0)
         self._counts: list[float] = []
         self._rest = self._resting = 0
+        self._unlocked_periods = _PATIENCE_PERIODS
 
     def due(self, locked: bool) -> bool:
         """Called once a period. While the tracker holds lock, surveys grow rarer."""
         self._resting -= 1
+        self._unlocked_periods = 0 if locked else self._unlocked_periods + 1
         if not locked:
             self._rest = 0
         elif self._resting > 0:
@@ -91,13 +98,13 @@ class Survey:
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
         return True
 
-    def look(self, recent: NDArray[Any], fresh: int, locked: bool) -> None:
+    def look(self, recent: NDArray[Any], fresh: int) -> None:
         """Revise the choice from ``recent`` input samples (n, 1), of which the last ``fresh`` are new."""
         view, scales = self._view, []
         for scale in view.scales:
             self._waited[scale] += fresh
             length = view.input_samples(scale)
-            wanted = scale <= max(self._scale, 0) or not locked
+            wanted = scale == self._scale or self._unlocked_periods >= _PATIENCE_PERIODS
             if scale <= 0 or (wanted and 2 * self._waited[scale] >= length and len(recent) >= length):
                 self._waited[scale] = 0
                 scales.append(scale)
@@ -108,22 +115,24 @@ class Survey:
         if (size := np.abs(samples).max(initial=0.0)) < 1e-100:
             return
         single = (samples / size).astype(np.complex64 if view.plan.complex_samples else np.float32)
-        seen = {scale: self._lines(single, scale, round(fresh / view.plan.ratio)) for scale in scales}
+        before = max(0, round((needed - len(recent)) / view.plan.ratio))
+        after = round(view.usual_s * view.plan.rate) if fresh < view.period else 0  # The stream has ended.
+        single = np.pad(single, (before, after))
+        seen = {scale: self._lines(single, scale, round(fresh / view.plan.ratio) + after) for scale in scales}
         self._vote(seen, size)
-        previous, self._scale = self._scale, self._best_scale(seen[0], locked)
+        previous, self._scale = self._scale, self._best_scale(seen)
         reach_hz = self.choice.reach_hz if self._scale == previous else 0.0
         if (lines := seen.get(self._scale)) is not None:
             reach_hz = lines.peak_hz if abs(lines.peak_hz) > 1.3 * abs(reach_hz) else reach_hz
-            self._counts = [*self._counts[-9:], lines.count] if lines.count else self._counts
+            self._counts = [*self._counts[-_COUNTS_KEPT:], lines.count] if lines.count else self._counts
         self.choice = Choice(view.window_s(self._scale), self._harmonics(), reach_hz)
 
     def _lines(self, samples: NDArray[Any], scale: int, fresh: int) -> Lines:
         plan = self._view.plan
         length = 2 * round(self._view.usual_s * 2.0**scale * plan.rate / 2)
-        if (
-            scale <= 0
-        ):  # Frames are centred across the fresh samples, so that every scale weighs the same ones.
-            samples = np.pad(samples[-fresh - length :], (max(0, fresh + length - len(samples)), length // 2))
+        if scale <= 0:  # The centres of the frames cover the same samples at every scale.
+            stop = len(samples) - (round(self._view.usual_s * plan.rate) - length) // 2
+            samples = samples[max(0, stop - fresh - length // 2) : stop]
         frames = sliding_window_view(np.pad(samples, (max(0, length - len(samples)), 0)), length)
         frames = frames[:: -length // 2] if scale <= 0 else frames[-1:]
         taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
@@ -135,7 +144,9 @@ class Survey:
         level = np.log((spectra.real**2 + spectra.imag**2) / length + np.float32(1e-16))
         contrast = level - _flanks(level)
 
-        lowest_hz = max(plan.settings.clutter, 0.0 if plan.iq else _GUARD * plan.rate / length)
+        # In a short window, a few cycles of ringing look like a line: a formant's, after each pulse.
+        cycles = _RINGING_CYCLES if scale < 0 and self._view.settings.fmax == "auto" else _GUARD
+        lowest_hz = max(plan.settings.clutter, 0.0 if plan.iq else cycles * plan.rate / length)
         above = (hz >= plan.fmin) & (np.abs(hz) >= lowest_hz)
         lines = np.where((contrast > _LINE_NATS) & above, level, -np.inf)
         inside = np.where(hz <= plan.fmax, lines, -np.inf)
@@ -153,31 +164,37 @@ class Survey:
         )
         return Lines(
             density=float(np.exp(top).mean()),
-            sure=float(sure.mean()),
+            sure=float(np.exp(top[sure]).sum() / (np.exp(top).sum() + 1e-30)),
             peak_hz=float(hz[best[top.argmax()]]) if sure[top.argmax()] else 0.0,
             count=float(peaks.sum(axis=1).mean()) if clear.any() else 0.0,
         )
 
     def _vote(self, seen: dict[int, Lines], size: float) -> None:
         """Loud periods count for more, but by amplitude and not by power, so that none rules for long."""
-        highest = max(lines.density for scale, lines in seen.items() if scale <= 0)
-        heard = any(lines.sure for scale, lines in seen.items() if scale <= 0)
+        short = {scale: lines for scale, lines in seen.items() if scale <= 0}
+        if any(lines.sure for lines in short.values()):
+            weight = size / math.sqrt(max(lines.density for lines in short.values()))
+            for scale, lines in short.items():
+                self._density[scale] = _MEMORY * self._density[scale] + weight * lines.density
+                self._trusted[scale] = _MEMORY * self._trusted[scale] + weight * lines.density * lines.sure
         for scale, lines in seen.items():
             self._sure[scale] += (1 - _MEMORY) * (lines.sure - self._sure[scale])
-            if scale <= 0 and heard:
-                self._votes[scale] = _MEMORY * self._votes[scale] + size * lines.density / math.sqrt(highest)
 
-    def _best_scale(self, usual: Lines, locked: bool) -> int:
-        votes, sure = self._votes, self._sure
-        if self._scale > 0 and usual.sure < 0.5:
-            return self._scale
-        if not locked and self._scale == 0 and sure[0] < 0.1 and usual.sure == 0:
-            return next((scale for scale in sure if scale > 0 and sure[scale] > 0.45), 0) or self._shorter()
-        return 0 if votes[0] * math.sqrt(_BETTER) >= max(votes.values()) else self._shorter()
-
-    def _shorter(self) -> int:
-        current, best = min(self._scale, 0), max(self._votes, key=self._votes.__getitem__)
-        return best if self._votes[best] > _BETTER * self._votes[current] else current
+    def _best_scale(self, seen: dict[int, Lines]) -> int:
+        if self._scale > 0:
+            louder = self._scale in seen and seen[0].density > seen[self._scale].density
+            return 0 if louder or seen[0].sure > 0.5 else self._scale
+        if self._scale == 0 and self._unlocked_periods >= _PATIENCE_PERIODS and self._sure[0] < 0.1:
+            for scale, sure in self._sure.items():
+                if scale > 0 and sure > 0.45:
+                    return scale
+        # Echoes make peaks in any long window, but not clean ones.
+        trust = {scale: self._trusted[scale] / density for scale, density in self._density.items() if density}
+        merit = {scale: self._density[scale] * (0.2 + share) ** 2 for scale, share in trust.items()}
+        best = max((scale for scale in merit if trust[scale] > 0.5), key=merit.__getitem__, default=0)
+        if merit.get(0, 0.0) * math.sqrt(_BETTER) >= merit.get(best, 0.0):
+            return 0 if merit.get(0, 0.0) >= merit.get(self._scale, 0.0) else self._scale
+        return best if merit[best] > _BETTER * merit.get(self._scale, 0.0) else self._scale
 
     def _harmonics(self) -> int | None:
         """More at the first sign of them, and fewer only when none has shown for a while."""

@@ -20,6 +20,8 @@ class Tuning(NamedTuple):
     """How softly it begins."""
     range_nats: float = 10.0
     """A line this far below the recent peak counts for nothing, which silences hum and echoes."""
+    ramp_nats: float = 10.0
+    """And it counts in full from this far above that."""
     peak_decay: float = 0.1
     """Nats a step by which the recent peak is forgotten."""
 
@@ -30,7 +32,9 @@ class Tuning(NamedTuple):
     """The weight against a candidate of salience halfway between its harmonics."""
     absent: float = 0.15
     """Salience that a harmonic needs to count in favour."""
-    threshold: float = 1.0
+    threshold: float = 0.45
+    slow_cost: float = 0.5
+    """Added to the threshold, over the cycles in a window: noise looks periodic over few cycles."""
     resolved_cycles: float = 2.5
     """Periods that a frame must hold to tell harmonics apart."""
     short_share: float = 0.25
@@ -38,20 +42,22 @@ class Tuning(NamedTuple):
     """The weights of the shortest and the longest frame; the middle one has the rest."""
 
     # The best path through the evidence.
-    glide_cost: float = 0.15
+    glide_cost: float = 0.04
     """Per grid point moved in a step."""
-    jump_cost: float = 5.0
-    onset_cost: float = 2.0
-    offset_cost: float = 1.0
-    novelty_cost: float = 1.0
+    jump_cost: float = 2.0
+    onset_cost: float = 1.2
+    offset_cost: float = 0.6
+    novelty_cost: float = 0.5
     """Added to an onset, in proportion up to an octave, for its distance from the last frequency heard."""
 
     # Starting and parking the filter.
-    tolerance: float = 5.0
+    tolerance: float = 8.0
     """Grid points by which the filter may differ from the path before it is started again."""
+    onset_std: float = 1.0
+    """Grid points: at an onset, a filter less sure than this is started again wherever it is."""
     start_std: float = 2.0
     """Grid points."""
-    start_rate_std: float = 1.0
+    start_rate_std: float = 0.3
     """Cycles per window squared."""
     park_std: float = 1.0
     """Cycles per window: a filter this unsure, with no path to follow, is parked."""
@@ -59,6 +65,10 @@ class Tuning(NamedTuple):
     # The filter's noise levels.
     seed_power: float = 0.05
     """The share of the input's power that every harmonic is expected to hold, so that it can grow."""
+    power_pace: float = 1.0
+    """The input's power is averaged over one step divided by this."""
+    surprise_noise: float = 10.0
+    """How much a sudden change of power adds to the noise variance."""
     noise_windows: float = 0.5
     """The memory of the noise estimate."""
 
