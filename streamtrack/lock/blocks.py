@@ -90,6 +90,8 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
         earlier += gain * (power - earlier)
         power += (gain if power else 1.0) * (total / count - power)
     channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier
+    fading = 1 - tuning.fade_decay / model.blocks_per_step
+    channel.levels[slot]["loudest"] = max(power, fading * channel.levels[before]["loudest"])
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     coefficients, slots = channel.coefficients, model.slots

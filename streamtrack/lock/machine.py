@@ -69,6 +69,7 @@ def make_machine(
         fmin=plan.fmin,
         fmax=plan.fmax,
         window_s=plan.window_s,
+        block_s=plan.block_samples / plan.rate,
         delay_hz=delay_hz,
         block_samples=plan.block_samples,
         blocks_per_step=plan.blocks_per_step,

@@ -30,8 +30,14 @@ MARK = np.dtype(
     ],
     align=True,
 )
-LEVEL = np.dtype([("power", np.float64), ("earlier", np.float64), ("noise", np.float64)])
-"""Running mean squares of the samples, of the same a step earlier, and of what the filter leaves unexplained."""
+LEVEL = np.dtype(
+    [
+        ("power", np.float64),  # The running mean square of the samples.
+        ("earlier", np.float64),  # The same, about a step earlier.
+        ("loudest", np.float64),  # Its recent peak.
+        ("noise", np.float64),  # The variance that the filter leaves unexplained.
+    ]
+)
 
 
 class Model(NamedTuple):
@@ -50,6 +56,7 @@ class Model(NamedTuple):
     fmin: float
     fmax: float
     window_s: float
+    block_s: float
     delay_hz: float
     block_samples: int
     blocks_per_step: int

@@ -72,10 +72,16 @@ class Tuning(NamedTuple):
     noise_windows: float = 0.5
     """The memory of the noise estimate."""
 
-    # Confidence: a logistic function.
-    bias: float = -2.0
-    path_weight: float = 4.0
-    evidence_weight: float = 0.5
-    std_weight: float = 0.0
-    fade_weight: float = 0.0
-    snr_weight: float = 0.0
+    # The log odds of confidence.
+    bias: float = -5.0
+    path_weight: float = 1.0
+    held_weight: float = 2.0
+    """For a path in this frame, and for one in the frame before."""
+    evidence_weight: float = 1.0
+    disagreement_weight: float = 6.0
+    std_weight: float = 2.0
+    share_weight: float = 0.5
+    fade_weight: float = 0.3
+    rise_weight: float = 0.4
+    fade_decay: float = 0.05
+    """The share of the recent peak of power that is forgotten in a step."""

@@ -1,0 +1,78 @@
+"""The probability that a signal is there and that the row follows it.
+
+It is a logistic function of a few signs from the detector and the filter. The weights in `Tuning` are
+fitted by maximum likelihood, on speech, singing and simulated tones, to whether a row was right.
+"""
+
+import math
+
+from streamtrack.kernels.jit import jit
+from streamtrack.lock.evidence import Comb
+from streamtrack.lock.path import SILENT
+from streamtrack.lock.state import Channel, Model, frame_slot
+from streamtrack.lock.tuning import Tuning
+
+_RISE_STEPS = 4
+_MOST_DISAGREEMENT = 0.5  # Cycles per window.
+_LEAST_STD = 0.02
+
+
+@jit(inner=True)
+def _log_ratio(part: float, whole: float, lowest: float) -> float:
+    return min(max(math.log((part + 1e-300) / (whole + 1e-300)), lowest), 0.0)
+
+
+@jit(inner=True)
+def _detector_odds(
+    model: Model, tuning: Tuning, comb: Comb, channel: Channel, frame: int, track: int, hz: float
+) -> float:
+    ring = len(channel.marks)
+    mark = channel.marks[frame_slot(model, ring, frame), track]
+    odds = tuning.evidence_weight * math.asinh(mark["evidence"])
+    if channel.marks[frame_slot(model, ring, frame - 1), track]["path"] != SILENT:
+        odds += tuning.held_weight
+    if mark["path"] != SILENT:
+        apart = abs(hz - comb.grid_hz[mark["path"]]) * model.window_s
+        odds += tuning.path_weight - tuning.disagreement_weight * min(apart, _MOST_DISAGREEMENT)
+    return odds
+
+
+@jit(inner=True)
+def confidence(
+    model: Model,
+    tuning: Tuning,
+    comb: Comb,
+    channel: Channel,
+    blocks: tuple[int, int],
+    track: int,
+    estimate: tuple[float, float, float],
+    powers: tuple[float, float],
+) -> float:
+    """The confidence in one track's row.
+
+    Args:
+        blocks: The row's block, and the newest block.
+        estimate: The frequency, its standard deviation and its rate of change.
+        powers: This track's, and that of the other tracks together.
+    """
+    (block, head), (hz, std_hz, rate_hz_s), (own, others) = blocks, estimate, powers
+    ring, step = len(channel.marks), model.blocks_per_step
+    if channel.marks[block % ring, track]["parked"]:
+        return 0.0
+    odds = tuning.bias - tuning.std_weight * math.log(_LEAST_STD + std_hz * model.window_s)
+    earlier, inside = divmod(block, step)
+    for later in range(2 if inside else 1):
+        frame = min(earlier + later, head // step - 1)
+        then_hz = hz + rate_hz_s * (frame * step - block) * model.block_s
+        nearness = inside / step if later else 1 - inside / step
+        odds += nearness * _detector_odds(model, tuning, comb, channel, frame, track, then_hz)
+
+    # Just before a sound and just after it, the long frames see it, and an echo is periodic too.
+    level = channel.levels[min(block + step, head) % ring]
+    coming = level["power"]
+    for ahead in range(2, _RISE_STEPS + 1):
+        coming = max(coming, channel.levels[min(block + ahead * step, head) % ring]["power"])
+    odds += tuning.rise_weight * _log_ratio(level["power"], coming, -3.0)
+    odds += tuning.fade_weight * _log_ratio(level["power"], level["loudest"], -6.0)
+    odds += tuning.share_weight * _log_ratio(own, max(level["power"] - others, own), -3.0)
+    return 1 / (1 + math.exp(-odds))
