@@ -51,8 +51,8 @@ class Engine:
         tuning: Tuning | None = None,
     ) -> None:
         self.plan = plan
-        self.structure = structure_for(plan, shaped_noise)
         self.dynamics = [dynamics or preset_dynamics(plan)] * channels
+        self.structure = structure_for(plan, shaped_noise or self.dynamics[0].phase_noise_per_s > 0)
         self.head = 0
         """The last block that has run."""
         self.sharing = channels

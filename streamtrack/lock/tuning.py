@@ -9,79 +9,79 @@ from typing import NamedTuple
 
 class Tuning(NamedTuple):
     # The background that a spectral line must stand above.
-    floor_gain: float = 0.05
+    floor_gain: float = 0.063
     """How far the noise floor moves toward a frame."""
-    floor_rise: float = 1.0
+    floor_rise: float = 0.85
     """Nats above the floor at which a bin stops pulling harder, so that lines hardly lift it."""
     floor_margin: float = 1.5
-    flank_margin: float = 1.0
+    flank_margin: float = 0.73
     """Nats above the floor, and above the higher of a bin's two flanks, at which salience begins."""
     knee: float = 1.0
     """How softly it begins."""
-    range_nats: float = 10.0
+    range_nats: float = 11.0
     """A line this far below the recent peak counts for nothing, which silences hum and echoes."""
-    ramp_nats: float = 10.0
+    ramp_nats: float = 8.4
     """And it counts in full from this far above that."""
-    peak_decay: float = 0.1
+    peak_decay: float = 0.25
     """Nats a step by which the recent peak is forgotten."""
 
     # Evidence for a fundamental.
-    rolloff: float = 0.5
+    rolloff: float = 0.51
     """Harmonic j weighs j to the minus this."""
-    valley: float = 0.7
+    valley: float = 0.81
     """The weight against a candidate of salience halfway between its harmonics."""
-    absent: float = 0.15
+    absent: float = 0.13
     """Salience that a harmonic needs to count in favour."""
-    threshold: float = 0.45
-    slow_cost: float = 0.5
+    threshold: float = 0.34
+    slow_cost: float = 0.3
     """Added to the threshold, over the cycles in a window: noise looks periodic over few cycles."""
-    resolved_cycles: float = 2.5
+    resolved_cycles: float = 2.7
     """Periods that a frame must hold to tell harmonics apart."""
-    short_share: float = 0.25
-    long_share: float = 0.3
+    short_share: float = 0.26
+    long_share: float = 0.38
     """The weights of the shortest and the longest frame; the middle one has the rest."""
 
     # The best path through the evidence.
-    glide_cost: float = 0.04
+    glide_cost: float = 0.037
     """Per grid point moved in a step."""
-    jump_cost: float = 2.0
-    onset_cost: float = 1.2
-    offset_cost: float = 0.6
-    novelty_cost: float = 0.5
+    jump_cost: float = 2.3
+    onset_cost: float = 1.1
+    offset_cost: float = 0.49
+    novelty_cost: float = 0.45
     """Added to an onset, in proportion up to an octave, for its distance from the last frequency heard."""
 
     # Starting and parking the filter.
-    tolerance: float = 8.0
+    tolerance: float = 7.5
     """Grid points by which the filter may differ from the path before it is started again."""
     onset_std: float = 1.0
     """Grid points: at an onset, a filter less sure than this is started again wherever it is."""
-    start_std: float = 2.0
+    start_std: float = 1.4
     """Grid points."""
-    start_rate_std: float = 0.3
+    start_rate_std: float = 0.35
     """Cycles per window squared."""
     park_std: float = 1.0
     """Cycles per window: a filter this unsure, with no path to follow, is parked."""
 
     # The filter's noise levels.
-    seed_power: float = 0.05
+    seed_power: float = 0.066
     """The share of the input's power that every harmonic is expected to hold, so that it can grow."""
     power_pace: float = 1.0
     """The input's power is averaged over one step divided by this."""
-    surprise_noise: float = 10.0
+    surprise_noise: float = 29.0
     """How much a sudden change of power adds to the noise variance."""
-    noise_windows: float = 0.5
+    noise_windows: float = 0.43
     """The memory of the noise estimate."""
 
     # The log odds of confidence.
-    bias: float = -5.0
-    path_weight: float = 1.0
-    held_weight: float = 2.0
+    bias: float = -6.3
+    path_weight: float = 1.2
+    held_weight: float = 2.2
     """For a path in this frame, and for one in the frame before."""
-    evidence_weight: float = 1.0
-    disagreement_weight: float = 6.0
+    evidence_weight: float = 1.4
+    disagreement_weight: float = 6.5
     std_weight: float = 2.0
-    share_weight: float = 0.5
-    fade_weight: float = 0.3
-    rise_weight: float = 0.4
+    share_weight: float = 0.84
+    fade_weight: float = 0.5
+    rise_weight: float = 0.46
     fade_decay: float = 0.05
     """The share of the recent peak of power that is forgotten in a step."""
