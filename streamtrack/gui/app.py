@@ -21,8 +21,8 @@ from streamtrack.gui.window import Monitor
 from streamtrack.pipeline import LEAST_PATIENCE_S
 from streamtrack.settings import Settings
 
-_SWITCH_INTERVAL_S = 0.001
-"""How long one thread may keep the GIL from another. Python's 5 ms add up over the steps of a chunk."""
+_SWITCH_INTERVAL_S = 0.00025
+"""How long one thread may keep the GIL from another. Python's 5 ms add up over a chunk or a frame."""
 _NO_DISPLAY = (
     "cannot open a window; run this on a desktop or through `ssh -X`, or set QT_QPA_PLATFORM=offscreen and "
     "use --snapshot. On Debian, Qt also needs `apt install libxcb-cursor0 libxkbcommon-x11-0 libxcb-icccm4 "

@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 Ticks = list[tuple[float, list[float]]]
 
+MINUTES_FROM_S = 120
 _CLOCK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 43200, 86400)
+_DATE_S = 1e8
+"""A clock past three years counts from 1970, and is shown as the time of day."""
 _TIME_LABEL_PX = 90
 _FREQUENCY_LABEL_PX = 28
 
@@ -48,7 +51,10 @@ def clock_text(time_s: float, decimals: int, *, minutes: bool) -> str:
         return f"{time_s:z.{decimals}f}"
     whole, seconds = divmod(round(abs(time_s), decimals), 60)
     hours, rest = divmod(int(whole), 60)
-    lead = f"{hours}:{rest:02}" if hours else str(rest)
+    if time_s >= _DATE_S:
+        lead = f"{hours % 24:02}:{rest:02}"
+    else:
+        lead = f"{hours}:{rest:02}" if hours else str(rest)
     return f"{'-' * (time_s < 0)}{lead}:{seconds:0{2 + bool(decimals) + decimals}.{decimals}f}"
 
 
@@ -68,9 +74,10 @@ class TimeAxis(pg.AxisItem):  # type: ignore[misc]
 
     def setRange(self, low: float, high: float) -> None:
         super().setRange(low, high)
-        if getattr(self, "minutes", False) != (high >= 120):
-            self.minutes = high >= 120
-            self.setLabel("Time (min:s)" if self.minutes else "Time (s)")
+        self.minutes = high >= MINUTES_FROM_S
+        unit = "UTC" if high >= _DATE_S else "h:min:s" if high >= 3600 else "min:s" if self.minutes else "s"
+        if self.labelText != f"Time ({unit})":
+            self.setLabel(f"Time ({unit})")
 
     def tickValues(self, low: float, high: float, size: float) -> Ticks:
         least = (high - low) * _TIME_LABEL_PX / max(size, 1)

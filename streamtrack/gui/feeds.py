@@ -4,7 +4,7 @@ import threading
 import traceback
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from streamtrack.errors import SettingsError, StreamtrackError
@@ -16,6 +16,7 @@ from streamtrack.sinks.base import Sink, Status, Update
 from streamtrack.sources.base import Notify, Stream
 from streamtrack.sources.devices import Device, input_devices
 from streamtrack.sources.opening import SourceOptions, is_endpoint, is_microphone, open_source
+from streamtrack.sources.wrappers import Paced
 from streamtrack.subscriber import Subscriber
 
 _REMOTE_RATES = (1e-6, 1e12)
@@ -146,7 +147,11 @@ class Feed:
 
     def _track(self) -> None:
         settings, notify = self._settings, self._notify
-        source = open_source(self.choice.name, self.choice.options, settings=settings, notify=notify)
+        options = replace(self.choice.options, paced=False)
+        source = open_source(self.choice.name, options, settings=settings, notify=notify)
+        # Uneven samples give no rows until their end, so there would be nothing to watch.
+        if self.choice.options.paced and source.stream and not (source.stream.live or source.stream.uneven):
+            source = Paced(source)
         self._pipeline = Pipeline(source, settings, self._sinks, duration_s=self._duration_s, notify=notify)
         # The window may have asked for either while the source was opening.
         if self._settings is not settings:

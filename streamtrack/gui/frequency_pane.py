@@ -123,9 +123,9 @@ class FrequencyPane(Pane):
         """Set the scale, the range in view and the band's edges."""
         top_hz = stream.sample_rate / 2
         floor_hz = -top_hz if stream.iq else 0.0
-        low_hz = floor_hz if settings.fmin == "auto" else settings.fmin
-        high_hz = top_hz if settings.fmax == "auto" else settings.fmax
-        knee_hz = max(abs(low_hz), abs(high_hz)) / 200 if stream.iq else top_hz * 1e-7
+        low_hz = floor_hz if settings.fmin == "auto" else min(max(settings.fmin, floor_hz), top_hz)
+        high_hz = top_hz if settings.fmax == "auto" else min(max(settings.fmax, floor_hz), top_hz)
+        knee_hz = max(abs(low_hz), abs(high_hz), top_hz * 1e-5) / 200 if stream.iq else top_hz * 1e-7
         scale = Scale(knee_hz if self.logarithmic else None)
         if self.logarithmic and not stream.iq:
             floor_hz = min(top_hz / 2400, low_hz / 2) if low_hz > 0 else top_hz / 2400
@@ -140,7 +140,7 @@ class FrequencyPane(Pane):
             if self.automatic_band and low < reach_hz and high > -reach_hz:
                 self.view_hz = (max(self.view_hz[0], -reach_hz), min(self.view_hz[1], reach_hz))
         view_hz = max(self.view_hz[0], floor_hz), min(self.view_hz[1], top_hz)
-        self.view_hz = view_hz if view_hz[0] < view_hz[1] else self._limits_hz
+        self.view_hz = view_hz if view_hz[1] - view_hz[0] > 1e-9 * top_hz else self._limits_hz
         if scale != self.mapping:
             self.value_axis.mapping = scale
             self.value_axis.picture = None
@@ -153,7 +153,7 @@ class FrequencyPane(Pane):
             edge.setVisible(value != "auto")
             if value != "auto" and not edge.moving:
                 edge.setBounds(scale.height(self._limits_hz).tolist())
-                edge.setValue(float(scale.height(value)))
+                edge.setValue(float(scale.height(low_hz if name == "fmin" else high_hz)))
                 if edge.label.format != (text := f"{name} {value:z.6g} Hz"):
                     edge.label.setFormat(text)
                 # The label goes inside the band, where there is always room for it.

@@ -19,6 +19,7 @@ MAX_SAMPLE_BYTES = 256 * 2**20
 """A wide stream may take up to this much to keep `WANTED_HISTORY_S`."""
 WANTED_HISTORY_S = 60.0
 
+_LATEST_S = _HIGHEST_HZ = 1e12
 _EXACT = ("time_s", "frequency_hz", "low_hz", "high_hz")
 _ROUGH = ("std_hz", "rate_hz_s", "amplitude", "snr_db", "velocity_m_s", "velocity_std_m_s")
 _ROW = np.dtype(
@@ -52,7 +53,7 @@ class RowHistory:
         if not len(estimates):
             return
         # A remote tracker's rows could be anything, and `between` relies on their order.
-        time_s = np.where(np.isfinite(estimates.time_s), estimates.time_s, -np.inf)
+        time_s = np.where(np.abs(estimates.time_s) < _LATEST_S, estimates.time_s, -np.inf)
         usable = np.isfinite(time_s) & (time_s >= np.maximum(np.maximum.accumulate(time_s), self.newest_s))
         usable &= (estimates.channel >= 0) & (estimates.channel < limits.MAX_CHANNELS)
         usable &= (estimates.track >= 0) & (estimates.track < limits.MAX_TRACKS)
@@ -62,6 +63,8 @@ class RowHistory:
         for name, column in estimates.columns().items():
             if name in (_ROW.names or ()):
                 rows[name] = column
+        for name in ("frequency_hz", "low_hz", "high_hz"):
+            rows["locked"] &= np.abs(rows[name]) < _HIGHEST_HZ
         rows = rows[usable]
         self._ring.append(rows)
         self.seen[rows["channel"]] = True
@@ -127,7 +130,7 @@ class SampleHistory:
     ) -> tuple[NDArray[Any], NDArray[np.float64] | None]:
         """A copy of one channel's samples, and their times if those are uneven."""
         first, last = max(self.index_at(from_s), self.ring.start), min(self.index_at(to_s), self.ring.end)
-        samples = self.read(first, last, channel)
+        samples = self.read(first, last, channel).astype(complex if self.stream.iq else float)
         if self._true_times is None:
             return samples, None
         times = self._true_times.read(first, last)

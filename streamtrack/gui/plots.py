@@ -7,7 +7,7 @@ import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QHBoxLayout, QScrollBar, QSplitter, QVBoxLayout, QWidget
 
-from streamtrack.gui.axes import ValueAxis, clock_text, decimals_for
+from streamtrack.gui.axes import MINUTES_FROM_S, ValueAxis, clock_text, decimals_for
 from streamtrack.gui.frequency_pane import FrequencyPane, time_scale_s
 from streamtrack.gui.history import History, Rows
 from streamtrack.gui.layout import Layout
@@ -171,7 +171,7 @@ class Plots(QWidget):
             return ""
         pane, point = points[0]
         pixel_s = self._pixel_s
-        minutes = self.timeline.to_s >= 120
+        minutes = self.timeline.to_s >= MINUTES_FROM_S
         parts = [clock_text(point.x(), decimals_for(pixel_s), minutes=minutes) + ("" if minutes else " s")]
         frequency_hz = float(self.frequency.mapping.hertz(point.y())) if pane is self.frequency else 0.0
         if pane is self.frequency:

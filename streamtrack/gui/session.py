@@ -179,7 +179,10 @@ class Session(QObject):
             self._refuse(error)
             return
         self._accept(settings)
-        if self.feed and self.running and not (is_file and needs_whole_recording(settings)):
+        if self.choice and self.choice.name != "-" and self.running and self.status is None:
+            # There is no stream to check them against yet, so the source starts over with them.
+            self._start(self.choice, paced=self.paced_files)
+        elif self.feed and self.running and not (is_file and needs_whole_recording(settings)):
             self.feed.reconfigure(settings)
         else:
             self.stop_recording()

@@ -15,6 +15,11 @@ _BURST_S = 0.1
 _CATCH_UP_S = 0.5
 
 
+def _narrowest_s(history: History) -> float:
+    """A few samples, or what the clock's digits can still tell apart."""
+    return max(_MIN_SPAN_SAMPLES / history.stream.sample_rate, 1e-11 * abs(history.extent()[1]))
+
+
 class Timeline:
     """A view of ``span_s`` seconds, which follows the newest sample unless paused."""
 
@@ -46,13 +51,14 @@ class Timeline:
             self.paused = False  # A sender has restarted, and what was in view is gone.
         stream = history.stream
         # Ten seconds suit anything audible, but hold too many bat calls and too little of a power grid.
-        self._natural_span_s = min(max(DEFAULT_SPAN_S, 30 * window_s), 2500 * window_s)
+        self._natural_span_s = min(max(DEFAULT_SPAN_S, 30 * window_s), 2500 * window_s, 1e9)
         whole_s = min((stream.length or math.inf) / stream.sample_rate, self.duration_s)
         if stream.length and not stream.live and history.samples:  # At full speed, scrolling is a blur.
             self._natural_span_s = history.samples.ring.capacity / stream.sample_rate
             whole_s = min(whole_s, self._natural_span_s)
         if whole_s < 1.5 * self._natural_span_s:
             self._natural_span_s = whole_s / (1 - _LEAD)
+        self._natural_span_s = max(self._natural_span_s, _narrowest_s(history))
         if not self.paused:
             if not self._zoomed:
                 self.span_s = self._natural_span_s
@@ -85,15 +91,13 @@ class Timeline:
         """Multiply the span. A paused view keeps ``around_s``, or else its middle, in place."""
         if self.history is None:
             return
-        stream = self.history.stream
         oldest_s, newest_s = self.history.extent()
         widest_s = max(
             (newest_s - oldest_s) / (1 - _LEAD),
             min(6 * self._natural_span_s, _WIDEST_EMPTY_S),
             self._natural_span_s,
         )
-        narrowest_s = max(_MIN_SPAN_SAMPLES / stream.sample_rate, 1e-11 * abs(newest_s))
-        span_s = max(min(self.span_s * factor, widest_s), narrowest_s)
+        span_s = max(min(self.span_s * factor, widest_s), _narrowest_s(self.history))
         around_s = self.from_s + self.span_s / 2 if around_s is None else around_s
         from_s = around_s - (around_s - self.from_s) * span_s / self.span_s
         self.span_s, self._zoomed = span_s, True

@@ -109,7 +109,8 @@ def test_the_spectrogram_peaks_at_the_signal_with_its_level(start_hz, iq, knee_h
 
 
 @pytest.mark.parametrize(
-    ("time_s", "decimals", "text"), [(125, 0, "2:05"), (179.96, 1, "3:00.0"), (3725.25, 2, "1:02:05.25")]
+    ("time_s", "decimals", "text"),
+    [(125, 0, "2:05"), (179.96, 1, "3:00.0"), (3725.25, 2, "1:02:05.25"), (1.7e9, 0, "22:13:20")],
 )
 def test_long_times_read_like_a_clock(time_s, decimals, text):
     assert clock_text(time_s, decimals, minutes=True) == text

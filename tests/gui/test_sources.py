@@ -12,6 +12,10 @@ from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDragEnterEvent, QDropEvent
 from PyQt6.QtWidgets import QApplication, QLabel
 
+from streamtrack import Estimates, Settings
+from streamtrack.sinks.base import Status, Update
+from streamtrack.sinks.publisher import PublisherSink
+from streamtrack.sources.base import Stream
 from tests.gui.driver import RATE, sweep, write_wav
 
 
@@ -110,6 +114,35 @@ def test_one_window_watches_what_another_publishes_across_a_change_of_source(mon
     watching.window.finish_drawing()
     assert np.nanmedian(watching.curve()[1]) == pytest.approx(650, abs=1)
     assert watching.pane.canvas.picture is None
+
+
+@pytest.mark.parametrize("extreme", [1e300, 1e-300])
+def test_a_peer_with_absurd_values_and_markup_leaves_the_window_usable(monitor, extreme):
+    publisher, driver = PublisherSink("tcp://127.0.0.1:*"), monitor()
+    width = driver.window.width()
+    driver.answer("open_remote", endpoint=publisher.endpoint)
+    stream = Stream("<b>[*]\x1b" * 300, RATE, live=True)
+    settings = Settings(fmin=0, fmax=extreme, window=extreme)
+    parameters = {"<img src=x>" * 50: [{"a": extreme}] * 99, "none": None}
+    columns = {name: [extreme] * 3 for name in Estimates.empty().columns()}
+    rows = Estimates.from_columns(columns | {"time_s": [1, 2, extreme], "channel": [5] * 3, "track": [0] * 3})
+    publisher.begin(stream, settings)
+
+    def send():
+        publisher.report(Status(stream, settings, parameters, extreme, extreme, {"gaps": 2}))
+        publisher.write(Update(None, rows, rows))
+
+    try:
+        driver.wait(lambda: send() or (driver.session.history and driver.session.history.updates > 3))
+    finally:
+        publisher.close()
+    driver.window.finish_drawing()
+    driver.qtbot.wait(50)
+    assert driver.session.running and not driver.window.error.isVisible()
+    assert driver.window.channel == 5
+    assert driver.window.width() == width
+    assert "\x1b" not in driver.window.windowTitle()
+    assert driver.window.controls.parameter_texts[0][0].textFormat() == Qt.TextFormat.PlainText
 
 
 def test_a_port_that_is_taken_is_explained_in_the_dialog(monitor, sender):
