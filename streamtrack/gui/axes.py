@@ -51,10 +51,9 @@ def clock_text(time_s: float, decimals: int, *, minutes: bool) -> str:
         return f"{time_s:z.{decimals}f}"
     whole, seconds = divmod(round(abs(time_s), decimals), 60)
     hours, rest = divmod(int(whole), 60)
+    lead = f"{hours}:{rest:02}" if hours else str(rest)
     if time_s >= _DATE_S:
         lead = f"{hours % 24:02}:{rest:02}"
-    else:
-        lead = f"{hours}:{rest:02}" if hours else str(rest)
     return f"{'-' * (time_s < 0)}{lead}:{seconds:0{2 + bool(decimals) + decimals}.{decimals}f}"
 
 
