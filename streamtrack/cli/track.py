@@ -43,6 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     inputs = flags.input_files(arguments, settings, arguments.source) + network.key_files(arguments)
     check_outputs(filter(None, [path, arguments.plot]), inputs)
 
+    from streamtrack.cli.startup import QuickStart
     from streamtrack.pipeline import Pipeline
     from streamtrack.sinks.plot import PlotSink
     from streamtrack.sinks.summary import SummarySink
@@ -65,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     paced = arguments.realtime or (followed and arguments.source == "demo")
     options = flags.source_options_from(arguments, paced=paced, endless=arguments.duration is not None)
     source = open_source(arguments.source, options, settings=settings, notify=say)
-    pipeline = Pipeline(source, settings, sinks, duration_s=arguments.duration, notify=say)
+    pipeline = Pipeline(source, settings, [*sinks, QuickStart()], duration_s=arguments.duration, notify=say)
     with stopping_on_signals(pipeline.stop):
         if arguments.await_subscriber:
             network.await_subscribers(publishers, lambda: pipeline.stopped)
