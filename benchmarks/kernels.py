@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from benchmarks.peers import cpu_seconds, dynamax_run, sweep_problem
+from benchmarks.peers import at_least, at_most, cpu_seconds, dynamax_run, heading, show, sweep_problem
 from streamtrack.kernels.buffers import pack_state
 from streamtrack.kernels.call import call_advance
 from streamtrack.kernels.coefficients import build_coefficients
@@ -50,11 +50,6 @@ def fixed_lag_run(problem, lag):
     return run
 
 
-def show(work, seconds, other_seconds, count, ratio, target, met):
-    times = f"{seconds / count * 1e9:8.1f} {other_seconds / count * 1e9:9.1f}"
-    print(f"{work:48} {times} {ratio:8.2f}x  {target:12} {'' if met else 'MISSED'}", flush=True)
-
-
 def beside_dynamax(work, structure, method, target):
     problem = sweep_problem(structure)
     ours, theirs = fixed_lag_run(problem, 0 if method == "ekf" else LAG_HOPS), dynamax_run(problem, method)
@@ -62,8 +57,7 @@ def beside_dynamax(work, structure, method, target):
     if not np.all(np.abs(track - expected[: len(track)]) < np.sqrt(variance[: len(track)])):
         raise RuntimeError(f"{work}: the two tracks differ by more than a standard deviation")
     seconds, peer_seconds = cpu_seconds(ours, theirs) / (PASSES, 1)
-    ratio = peer_seconds / seconds
-    show(work, seconds, peer_seconds, len(problem.samples), ratio, f"{target}x or more", ratio >= target)
+    at_least(target, work, *np.array([seconds, peer_seconds]) / len(problem.samples) * 1e9)
 
 
 def gradient_beside_likelihood(structure):
@@ -72,16 +66,7 @@ def gradient_beside_likelihood(structure):
         lambda: likelihood_gradient(*problem), lambda: negative_log_likelihood(*problem), repeats=15
     )
     work = f"{structure.filter.upper()} likelihood with gradient, J={structure.harmonics}"
-    show(work, seconds, alone, len(problem.samples), seconds / alone, "4x or less", seconds <= 4 * alone)
-
-
-def long_lag_beside_short(structure):
-    problem = sweep_problem(structure, duration_s=10)
-    long, short = (
-        cpu_seconds(fixed_lag_run(problem, 10 * LAG_HOPS), fixed_lag_run(problem, LAG_HOPS)) / PASSES
-    )
-    work = f"Ten times the lag, J={structure.harmonics}"
-    show(work, long, short, len(problem.samples), long / short, "1.3x or less", long <= 1.3 * short)
+    at_most(4, work, *np.array([seconds, alone]) / len(problem.samples) * 1e9)
 
 
 def lanes_beside_one(structure):
@@ -93,20 +78,12 @@ def lanes_beside_one(structure):
         address, record = step_address(structure, lanes), np.empty((record_slots(structure).size, lanes))
         return lambda: call_advance(address, wide[0].copy(), *wide[1:], len(samples), record)
 
-    wide, single = cpu_seconds(run_with(LANES), run_with(1), repeats=15) / (LANES, 1)
-    show(
-        f"EKF and record in {LANES} lanes, J={structure.harmonics}",
-        wide,
-        single,
-        len(samples),
-        single / wide,
-        "",
-        True,
-    )
+    wide, single = cpu_seconds(run_with(LANES), run_with(1), repeats=15) / (LANES, 1) / len(samples) * 1e9
+    show(f"EKF and record in {LANES} lanes, J={structure.harmonics}; beside 1", wide, single, single / wide)
 
 
 def main():
-    print(f"{'Nanoseconds a sample':48} {'ours':>8} {'beside':>9} {'ratio':>9}  target")
+    heading("Kernels, ns a sample")
     for link in LINKS:
         beside_dynamax(f"EKF alone, J=1, {link}", Structure(link=link), "ekf", 80)
         beside_dynamax(f"EKF with smoother, J=1, {link}", Structure(link=link), "ekf smoother", 80)
@@ -116,8 +93,7 @@ def main():
         for harmonics in 1, 3, 6:
             gradient_beside_likelihood(Structure(harmonics, filter=filter))
     for harmonics in 1, 4:
-        long_lag_beside_short(Structure(harmonics, link="exp"))
-        lanes_beside_one(Structure(harmonics, link="exp"))
+        lanes_beside_one(Structure(harmonics))
 
 
 if __name__ == "__main__":

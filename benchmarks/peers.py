@@ -1,4 +1,4 @@
-"""dynamax on streamtrack's model, and a problem and a stopwatch for comparing with it."""
+"""dynamax on streamtrack's model, and a problem, a stopwatch and a table for comparing with it."""
 
 import os
 import time
@@ -66,6 +66,26 @@ def cpu_seconds(*runs, repeats=5):
         runs[index]()
         times[repeat, index] = time.process_time() - start
     return times[1:].min(axis=0)  # The first round compiles.
+
+
+def heading(title):
+    print(f"\n{title:58} {'ours':>8} {'beside':>8} {'ratio':>8}  target")
+
+
+def show(work, ours, beside, ratio, target="", met=True):
+    print(
+        f"{work:58} {ours:8.4g} {beside:8.4g} {ratio:7.2f}x  {target}{'' if met else '  MISSED'}", flush=True
+    )
+
+
+def at_least(target, work, ours, beside):
+    """A row in which ours should be ``target`` times as quick."""
+    show(work, ours, beside, beside / ours, f"{target}x or more", beside / ours >= target)
+
+
+def at_most(target, work, ours, beside):
+    """A row in which ours should take no more than ``target`` times as much."""
+    show(work, ours, beside, ours / beside, f"{target}x or less", ours / beside <= target)
 
 
 def dynamax_run(problem, method):

@@ -1,0 +1,205 @@
+"""Every speed figure, each beside its peer in one run: python -m benchmarks.speed [SECTION ...]
+
+Times are CPU times unless a row says otherwise. Run it on an idle machine.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import streamtrack
+from benchmarks import kernels
+from benchmarks.peers import SAMPLE_RATE, at_least, at_most, cpu_seconds, dynamax_run, heading, sweep_problem
+from streamtrack.model.simulation import sweep
+from streamtrack.model.structure import Structure
+
+UNDECIMATED = {"harmonics": 1, "fmin": 500, "fmax": 2000, "decimate": False, "hop": 0.01, "lag": 0.05}
+WINDOWS = {"window given": {"window": 0.04}, "window auto": {}}
+CHANNELS = 64
+CHUNK = SAMPLE_RATE // 50
+
+
+def noisy_sweeps(duration_s, channels=1):
+    """As (samples, channels), with noise of its own in each channel."""
+    clean = sweep(1000, 1200, duration_s, SAMPLE_RATE).clean
+    return clean[:, None] + np.sqrt(0.1) * np.random.default_rng(0).standard_normal((len(clean), channels))
+
+
+def tracking(samples, **settings):
+    """A function that tracks the sweeps. It is run once now, to check that it follows them."""
+
+    def run():
+        return streamtrack.track(samples, SAMPLE_RATE, **UNDECIMATED | settings)
+
+    rows = run()
+    error_hz = rows.frequency_hz - (1000 + 200 * rows.time_s * SAMPLE_RATE / len(samples))
+    if np.mean(rows.locked & (np.abs(error_hz) < 5)) < 0.95:
+        raise RuntimeError("the tracker did not follow the sweep, so its time means nothing")
+    return run
+
+
+@contextmanager
+def on_cores(count):
+    """Confine every thread of this process."""
+    allowed = os.sched_getaffinity(0)
+
+    def confine(cores):
+        for thread in Path("/proc/self/task").iterdir():
+            os.sched_setaffinity(int(thread.name), cores)
+
+    confine(sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        confine(allowed)
+
+
+def whole_calls():
+    heading("Whole track(), J=1, ns a sample; beside dynamax")
+    problem, one, many = sweep_problem(Structure()), noisy_sweeps(10), noisy_sweeps(4, CHANNELS)
+    runs = [tracking(samples, **window) for samples in (one, many) for window in WINDOWS.values()]
+    peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs, repeats=4) * 1e9
+    for target, label, samples in (50, "One channel", one), (150, f"{CHANNELS} channels", many):
+        for name in WINDOWS:
+            at_least(target, f"{label}, {name}", ours.pop(0) / samples.size, peer / len(problem.samples))
+
+
+def cores():
+    heading(f"{CHANNELS} channels on two cores, wall ns a sample; beside one")
+    if not hasattr(os, "sched_setaffinity") or len(os.sched_getaffinity(0)) < 2:
+        print("needs Linux and two cores")
+        return
+    samples = noisy_sweeps(4, CHANNELS)
+    for name, window in WINDOWS.items():
+        run, times = tracking(samples, **window), {2: [], 1: []}
+        for count in [*times] * 5:
+            with on_cores(count):
+                start = time.perf_counter()
+                run()
+                times[count].append(time.perf_counter() - start)
+        at_least(1.7, name.capitalize(), *(min(taken) / samples.size * 1e9 for taken in times.values()))
+
+
+def sung_phrases(count=12):
+    """Gliding notes of 0.7 s with pauses of 0.3 s between them, in light noise."""
+    rng, parts = np.random.default_rng(0), []
+    for start_hz in rng.uniform(110, 400, count):
+        note = sweep(start_hz, start_hz * rng.uniform(0.8, 1.25), 0.7, SAMPLE_RATE, harmonics=8).clean
+        parts += [0.05 * note * np.hanning(len(note)) ** 0.3, np.zeros(round(0.3 * SAMPLE_RATE))]
+    clean = np.concatenate(parts)
+    return clean + 0.003 * rng.standard_normal(len(clean))
+
+
+def stream(chunks, **settings):
+    """The share of rows that were locked."""
+    tracker, locked, rows = streamtrack.Tracker(SAMPLE_RATE, **settings), 0, 0
+    for chunk in chunks:
+        flags = tracker.process(chunk).locked
+        locked, rows = locked + np.count_nonzero(flags), rows + len(flags)
+    tracker.flush()
+    return locked / rows
+
+
+def voice():
+    import parselmouth
+    import swift_f0
+
+    heading("voice preset, 48 kHz in 20 ms chunks, % of a core")
+    samples, swift = sung_phrases(), swift_f0.SwiftF0(threads=1)
+    chunks, settings = samples.reshape(-1, CHUNK), streamtrack.Settings.load(preset="voice")
+    if not 0.6 < stream(chunks, preset="voice") < 0.8:
+        raise RuntimeError("the tracker did not follow the notes, so its time means nothing")
+    ours, whole, swiftf0, praat = cpu_seconds(
+        lambda: stream(chunks, preset="voice"),
+        lambda: streamtrack.track(samples, SAMPLE_RATE, preset="voice"),
+        lambda: swift.detect(samples, SAMPLE_RATE, fmin=settings.fmin, fmax=settings.fmax),
+        lambda: parselmouth.Sound(samples, SAMPLE_RATE).to_pitch(0.01, settings.fmin, settings.fmax),
+    ) * (100 * SAMPLE_RATE / len(samples))
+    at_most(1, "Streamed; beside 5% of a core", ours, 5)
+    at_most(1, "Streamed; beside SwiftF0 on the whole recording", ours, swiftf0)
+    at_most(1, "Streamed; beside Praat on the whole recording", ours, praat)
+    at_most(1, "The whole recording; beside Praat", whole, praat)
+
+
+def scaling():
+    heading("Ten times as much; beside itself")
+    samples, given = noisy_sweeps(10), WINDOWS["window given"]
+    long, short = cpu_seconds(tracking(samples, **given, lag=0.5), tracking(samples, **given), repeats=9)
+    at_most(1.3, "Lag of 0.5 s, ns a sample", *np.array([long, short]) / samples.size * 1e9)
+
+    def streaming(repeats):
+        chunks = samples.reshape(-1, 10 * CHUNK)
+        return lambda: stream((chunk for _ in range(repeats) for chunk in chunks), **UNDECIMATED)
+
+    def peak_megabytes(run):
+        tracemalloc.start()
+        run()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak / 1e6
+
+    long, short = cpu_seconds(streaming(10), streaming(1), repeats=3) / (10, 1) / samples.size * 1e9
+    at_most(1.3, "100 s streamed, ns a sample", long, short)
+    at_most(
+        1.05, "100 s streamed, peak MB allocated", peak_megabytes(streaming(10)), peak_megabytes(streaming(1))
+    )
+
+
+def seconds_to_line(number, *arguments, **environment):
+    """Wall time from starting the command to that line of its output."""
+    command, start = [sys.executable, "-m", "streamtrack", *arguments], time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment
+    ) as process:
+        lines = [process.stdout.readline() for _ in range(number)]
+        elapsed = time.perf_counter() - start
+        process.communicate()
+    if process.returncode or not all(lines):
+        raise RuntimeError(f"{' '.join(command)} failed")
+    return elapsed
+
+
+def start_up():
+    heading("Start-up, wall seconds; beside the limit")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "notes.wav"
+        soundfile.write(path, sung_phrases(), SAMPLE_RATE)
+        cold, *warm = (seconds_to_line(2, "track", str(path), STREAMTRACK_CACHE_DIR=folder) for _ in range(6))
+    at_most(1, "First row of streamtrack track FILE, empty cache", cold, 20)
+    at_most(1, "First row of streamtrack track FILE, warm", np.median(warm), 1.5)
+    at_most(1, "streamtrack --help", np.median([seconds_to_line(1, "--help") for _ in range(5)]), 0.3)
+
+
+SECTIONS = {
+    "kernels": kernels.main,
+    "whole": whole_calls,
+    "cores": cores,
+    "voice": voice,
+    "scaling": scaling,
+    "start": start_up,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
+    )
+    chosen = parser.parse_args().sections or SECTIONS
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"no section is called {min(unknown)}; use {', '.join(SECTIONS)}")
+    for name in chosen:
+        SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()
