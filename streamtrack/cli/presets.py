@@ -12,6 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.name is not None:
         print(preset_path(Settings.load(preset=arguments.name).preset).read_text("utf-8"), end="")
+        print(f'preset = "{arguments.name}"')
         return
     for name in preset_names():
         settings = Settings.load(preset=name)

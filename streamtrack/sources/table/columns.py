@@ -22,6 +22,7 @@ class Column:
     kind: str = "number"
     """Or a kind of timestamp, whose values are seconds after ``origin_s``."""
     origin_s: float = 0.0
+    unit_hint: str = ""
 
     def __str__(self) -> str:
         return repr(self.name[:40]) if self.name else f"column {self.number}"

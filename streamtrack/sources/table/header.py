@@ -85,6 +85,18 @@ def unit_of(name: str) -> float | None:
     return units.pop() if units else None
 
 
+def unit_hint(above: list[str]) -> str:
+    """A line above the table that seems to give its times a unit other than seconds, or else nothing."""
+    for line in above:
+        # A unit after a number, as in "timebase 5 ms", belongs to that number.
+        words = set(_words(re.sub(r"\d[\s,;]*[^\W\d]+", " ", line)))
+        if words & (_TIME_WORDS | {"horizontal", "x", "t"}) and any(
+            UNITS_S.get(word, 1) < 1 for word in words
+        ):
+            return line.strip()
+    return ""
+
+
 def column_names(above: list[str], layout: Layout) -> list[str]:
     """From the lines above the first row. A line of units is joined to the names over it."""
     width = max((number + 1 for number, kind in enumerate(layout.kinds) if kind != "missing"), default=1)

@@ -115,6 +115,10 @@ def _unit(clock: Column, options: SourceOptions) -> tuple[float, str]:
         return unit_s, ""
     if np.nanmax(np.abs(clock.values)) > _LATEST_S:
         raise SettingsError(f"the times in {clock} are too large to be seconds; {header.UNIT_CURE}")
+    if clock.unit_hint:
+        raise SettingsError(
+            f"{clock} has no unit, but a title says {clock.unit_hint[:60]!r}; {header.UNIT_CURE}"
+        )
     if _could_be_serial_dates(clock.values):
         raise SettingsError(
             f"{clock} could be seconds or a spreadsheet's days; give --time-unit s or --time-unit d"

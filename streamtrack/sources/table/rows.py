@@ -1,6 +1,7 @@
 """From a table's lines to its columns of numbers."""
 
 import re
+from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NoReturn
 
@@ -12,21 +13,23 @@ from streamtrack.sources.base import Notify
 from streamtrack.sources.options import SourceOptions
 from streamtrack.sources.table import stamps
 from streamtrack.sources.table.columns import Column
-from streamtrack.sources.table.header import column_names
+from streamtrack.sources.table.header import column_names, unit_hint
 from streamtrack.sources.table.layout import SPACES, Layout, find_layout, is_blank, is_comment, kind_of, split
 from streamtrack.sources.table.numbers import is_missing, marks_that_fit, parse_number, parse_quickly
 
 _QUANTITY = re.compile(r"\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)? ?[^\d\s.,]{1,4}\s*")
 _BATCH_LINES = 50_000
 _MOST_FOOTER_LINES = 20
+_MOST_TITLE_LINES = 100
 _ROW_STARTS = frozenset("0123456789+-.")
 
 
 def read_columns(text: str, options: SourceOptions, notify: Notify) -> tuple[list[Column], NDArray[np.int64]]:
     """The columns that hold numbers or times, and each row's line number."""
-    lines = text.split("\n")
+    lines = _stood_up(text.strip()) or text.split("\n")
     layout = find_layout(lines, options.decimal)
-    numbers, names = _find_rows(lines, layout, notify)
+    numbers, above = _find_rows(lines, layout, notify)
+    names, hint = column_names(above, layout), unit_hint(above[-_MOST_TITLE_LINES:])
     order = options.date_order or "dmy"
     if options.date_order is None and (dated := [n for n, kind in enumerate(layout.kinds) if "date" in kind]):
         rows = [split(lines[number], layout.delimiter) for number in numbers[:: len(numbers) // 400 + 1]]
@@ -45,7 +48,7 @@ def read_columns(text: str, options: SourceOptions, notify: Notify) -> tuple[lis
     for column, part in zip(wanted, parts, strict=True):
         values, kind = np.concatenate(part), layout.kinds[column]
         if kind in ("number", "missing"):
-            columns.append(Column(column, names[column], values))
+            columns.append(Column(column, names[column], values, unit_hint=hint))
         else:
             # Seconds since 1970 leave a float too few digits for a fast clock, so count from the first row.
             origin_s = float(values[np.argmax(~np.isnan(values[:, 0])), 0])
@@ -55,8 +58,17 @@ def read_columns(text: str, options: SourceOptions, notify: Notify) -> tuple[lis
     return columns, np.array(numbers) + 1
 
 
+def _stood_up(text: str) -> list[str] | None:
+    """The cells as lines, if the text is one long row, as MATLAB saves a row vector."""
+    if "\n" in text:
+        return None
+    delimiter = ";" if ";" in text else "," if "." in text or ", " in text or len(text.split()) == 1 else None
+    cells = text.split(delimiter if delimiter and delimiter in text else None)
+    return cells if len(cells) > 2 else None
+
+
 def _find_rows(lines: list[str], layout: Layout, notify: Notify) -> tuple[list[int], list[str]]:
-    """The indices of the lines that are rows, and the columns' names."""
+    """The indices of the lines that are rows, and the lines above them."""
     kept = [
         n
         for n, line in enumerate(lines)
@@ -93,11 +105,17 @@ def _find_rows(lines: list[str], layout: Layout, notify: Notify) -> tuple[list[i
         notify(
             f"skipping {blanks} blank line(s) among the rows; if they are missing samples, write nan in them"
         )
-    return kept, column_names(above, layout)
+    return kept, above
 
 
-def _cells(lines: list[str], numbers: list[int], layout: Layout) -> list[tuple[str, ...]]:
-    rows = [split(lines[number], layout.delimiter) for number in numbers]
+def _cells(lines: list[str], numbers: list[int], layout: Layout) -> Sequence[Sequence[str]]:
+    batch, width = [lines[number] for number in numbers], layout.width
+    if layout.delimiter != SPACES and all(line.count(layout.delimiter) == width - 1 for line in batch):
+        joined = layout.delimiter.join(batch)
+        if '"' not in joined and "#" not in joined:  # The usual case, which needs no list for each row.
+            cells = joined.split(layout.delimiter)
+            return [cells[column::width] for column in range(width)]
+    rows = [split(line, layout.delimiter) for line in batch]
     for row, number in zip(rows, numbers, strict=True):
         if len(row) == layout.width or layout.kinds[-1] == "text":
             continue
@@ -112,9 +130,7 @@ def _cells(lines: list[str], numbers: list[int], layout: Layout) -> list[tuple[s
     return columns + [("",) * len(rows)] * (layout.width - len(columns))
 
 
-def _parse(
-    cells: tuple[str, ...], kind: str, mark: str, order: str, numbers: list[int]
-) -> NDArray[np.float64]:
+def _parse(cells: Sequence[str], kind: str, mark: str, order: str, numbers: list[int]) -> NDArray[np.float64]:
     """Numbers, or for timestamps pairs of whole seconds and fractions."""
     numeric = kind in ("number", "missing")
     if numeric and (quick := parse_quickly(cells, mark)) is not None:
