@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from streamtrack.errors import StreamtrackError
-from streamtrack.runs import Abandoned, Run, StreamingRun, WholeRun, announcing_compilation, cut_to
+from streamtrack.runs import Abandoned, Run, StreamingRun, WholeRun, announcing_compilation, cut_to, warm_up
 from streamtrack.settings import Settings
 from streamtrack.sinks.base import Sink, Status, Update
 from streamtrack.sources.base import Chunk, EndOfSource, EndOfStream, Notify, Source, Stream, ignore
@@ -102,7 +102,7 @@ class Pipeline:
 
     def _pump(self) -> None:
         patience_s = max(self._duration_s or np.inf, LEAST_PATIENCE_S)
-        heard = time.monotonic()
+        heard, cold = time.monotonic(), self._run is None
         while not self.stopped:
             try:
                 chunk = self.source.read(POLL_S)
@@ -113,12 +113,20 @@ class Pipeline:
                 self._requests.popleft()()
             if chunk is not None:
                 self._take(chunk)
-                heard = time.monotonic()
+                heard, cold = time.monotonic(), False
+            elif cold:
+                warm_up(self.settings, self._stopped_after_reporting)
+                heard, cold = time.monotonic(), False
             elif time.monotonic() - heard > patience_s:
                 self._notify(f"no samples came for {patience_s:g} s; stopping")
                 return
             if time.monotonic() >= self._status_due:
                 self._report()
+
+    def _stopped_after_reporting(self) -> bool:
+        if time.monotonic() >= self._status_due:
+            self._report()
+        return self.stopped
 
     def _take(self, chunk: Chunk) -> None:
         if chunk.stream is not self._stream:

@@ -114,6 +114,15 @@ class StreamingRun:
         return Update(None, _NO_ROWS, self._tracker.flush())
 
 
+def warm_up(settings: Settings, stopped: Callable[[], bool]) -> None:
+    """Load the kernels for a likely stream while waiting for one, so that its first rows are not late."""
+    edges_hz = [edge for edge in (settings.fmin, settings.fmax) if edge != "auto"]
+    iq = settings.carrier is not None or any(edge < 0 for edge in edges_hz)
+    sample_rate = max([48_000.0, *(4 * abs(edge) for edge in edges_hz)])
+    with suppress(StreamtrackError):  # The guess was wrong. The real stream will be checked in its turn.
+        StreamingRun(Stream("a likely stream", sample_rate, iq=iq, live=True), settings, 0.0, stopped)
+
+
 class Recording:
     """A stream's chunks joined end to end, with NaN for the samples that were lost."""
 

@@ -16,6 +16,8 @@ from streamtrack.wire.frames import ROW_TOPICS, STATUS_TOPIC, Malformed, Message
 from streamtrack.wire.keys import KeyPath, Keys
 from streamtrack.wire.link import Link, binds
 
+_MOST_COUNTERS = 4096
+
 
 class Subscriber:
     """A connection to a tracker's publisher, for use by one thread.
@@ -59,7 +61,7 @@ class Subscriber:
         keys.check(binds=bind, connects=not bind)
         self.status: dict[str, Any] | None = None
         self.counts = Counter[str]()
-        self._next_seq: dict[str, int] = {}
+        self._next_seq: dict[tuple[str | None, str], int] = {}
         self._link = Link(
             zmq.SUB,
             endpoint,
@@ -88,11 +90,16 @@ class Subscriber:
         return None
 
     def _note(self, message: Message) -> Message:
-        missed = message.seq - self._next_seq.get(message.topic, message.seq)
+        # Several trackers may publish to one subscriber, each with its own count.
+        key = message.stream, message.topic
+        missed = message.seq - self._next_seq.pop(key, message.seq)
         if missed > 0:
             self.counts["missed"] += missed
             self._link.tell_once("missed", f"missed {missed} messages; this subscriber may be too slow")
-        self._next_seq[message.topic] = message.seq + 1
+        if message.stream is not None:
+            self._next_seq[key] = message.seq + 1
+        if len(self._next_seq) > _MOST_COUNTERS:
+            del self._next_seq[next(iter(self._next_seq))]
         if message.status is not None:
             self.status = message.status
         return message

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -97,21 +97,20 @@ def open_publishers(arguments: argparse.Namespace) -> list[Sink]:
 
     sinks: list[Sink] = []
     with ExitStack() as on_failure:
-        on_failure.callback(lambda: [sink.close() for sink in sinks])
         if arguments.publish:
             from streamtrack.sinks.publisher import PublisherSink
 
             publisher = PublisherSink(
                 arguments.publish, bind=not arguments.publish_connect, keys=keys, notify=say
             )
-            sinks.append(publisher)
+            sinks.append(on_failure.enter_context(closing(publisher)))
             say(f"publishing on {publisher.endpoint}")
         if arguments.publish_raw:
             from streamtrack.sinks.publisher import FloatSink
 
             columns = [name.strip() for name in (arguments.raw_columns or "frequency_hz").split(",")]
             floats = FloatSink(arguments.publish_raw, columns, notify=say)
-            sinks.append(floats)
+            sinks.append(on_failure.enter_context(closing(floats)))
             say(f"publishing unencrypted float32 on {floats.endpoint}")
         if arguments.osc:
             from streamtrack.sinks.osc import OscSink

@@ -28,7 +28,8 @@ class OscSink(Sink):
         except (OSError, UnicodeError):
             raise StreamtrackError(f"cannot find the OSC host {host!r}; check its name") from None
         # Most music software listens on IPv4 only.
-        family, _, _, _, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, _, _, _, resolved = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._address: tuple[object, ...] = resolved
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
 

@@ -1,6 +1,7 @@
 """One ZeroMQ socket, with the limits, keys and care that every socket of ours needs."""
 
 import ipaddress
+import math
 import socket
 import time
 from collections import Counter
@@ -131,7 +132,7 @@ class Link:
             )
             action = "bind" if self._bound else "connect to"
             raise StreamtrackError(
-                f"cannot {action} {self.endpoint}: {zmq.strerror(error.errno)}; {cure}"
+                f"cannot {action} {self.endpoint}: {zmq.strerror(error.errno or 0)}; {cure}"
             ) from None
         self.endpoint = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
         if warning := exposure_warning(self.endpoint, self._stop_checking_keys is not None):
@@ -153,7 +154,7 @@ class Link:
         deadline = time.monotonic() + timeout_s
         while True:
             wait_s = min(max(deadline - time.monotonic(), 0), _RECONNECT_AFTER_S)
-            ready = dict(self._poller.poll(wait_s * 1000 + 0.999))
+            ready = dict(self._poller.poll(math.ceil(wait_s * 1000)))
             if self._monitor in ready:
                 self._read_events()
             if self.socket in ready:

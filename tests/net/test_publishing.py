@@ -2,7 +2,7 @@
 
 import socket
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import msgpack
 import numpy as np
@@ -68,6 +68,19 @@ def test_a_publisher_can_connect_to_a_subscriber_that_binds():
     endpoint = free_endpoint()
     with Subscriber(endpoint, bind=True) as subscriber, closing(PublisherSink(endpoint, bind=False)) as sink:
         assert wait_until(lambda: sink.report(status()) or subscriber.receive(0.05)).topic == "status"
+
+
+def test_a_collector_follows_each_publishers_own_count():
+    endpoint = free_endpoint()
+    with Subscriber(endpoint, bind=True) as collector, ExitStack() as cleanup:
+        sinks = [cleanup.enter_context(closing(PublisherSink(endpoint, bind=False))) for _ in range(2)]
+        for sink in sinks:
+            sink.begin(STREAM, Settings.load())
+            wait_until(lambda sink=sink: collector.receive(0.01) or sink.wait_for_subscriber(0.01))
+        for sink in [sinks[0]] * 3 + sinks * 2:
+            sink.report(status())
+            assert collector.receive(PATIENCE_S).topic == "status"
+        assert not collector.counts
 
 
 def test_a_stalled_subscriber_loses_messages_and_never_holds_up_the_publisher(sink):
