@@ -42,6 +42,14 @@ class Dot(NamedTuple):
     outline: QColor
 
 
+class Caption(NamedTuple):
+    """Text at the left edge, just above or below a height."""
+
+    text: str
+    height: float
+    above: bool
+
+
 class Picture(NamedTuple):
     """An image whose first row is at the top of the plot."""
 
@@ -61,6 +69,9 @@ class Canvas(QGraphicsItem):
         self.bands: list[Band] = []
         self.lines: list[Line] = []
         self.dots: list[Dot] = []
+        self.captions: dict[str, Caption] = {}
+        self.caption_colours = QColor(), QColor()
+        """Of the text and behind it."""
         self.cursor_line: tuple[float, QColor] | None = None
         self._box = box
         self._area = QRectF()
@@ -93,6 +104,8 @@ class Canvas(QGraphicsItem):
         if self.cursor_line:
             across = float(self._across(self.cursor_line[0]))
             painter.fillRect(QRectF(across, 0, 1, self._area.height()), self.cursor_line[1])
+        for caption in self.captions.values():
+            self._write(painter, caption)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for line in self.lines:
             self._stroke(painter, line)
@@ -100,6 +113,14 @@ class Canvas(QGraphicsItem):
             painter.setPen(dot.outline)
             painter.setBrush(dot.colour)
             painter.drawEllipse(QPointF(self._across(dot.time_s), self._down(dot.height)), _DOT_PX, _DOT_PX)
+
+    def _write(self, painter: QPainter, caption: Caption) -> None:
+        metrics = painter.fontMetrics()
+        width, height = metrics.horizontalAdvance(caption.text) + 8, metrics.height() + 2
+        area = QRectF(4, self._down(caption.height) + (-height - 2 if caption.above else 2), width, height)
+        painter.fillRect(area, self.caption_colours[1])
+        painter.setPen(self.caption_colours[0])
+        painter.drawText(area, Qt.AlignmentFlag.AlignCenter, caption.text)
 
     def _stroke(self, painter: QPainter, line: Line) -> None:
         """Draw a wide line as several hairlines side by side, which Qt does many times faster."""

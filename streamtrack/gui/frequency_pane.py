@@ -9,7 +9,7 @@ from PyQt6.QtGui import QColor, QImage
 
 from streamtrack import spectra
 from streamtrack.gui.axes import Scale, decimals_for
-from streamtrack.gui.canvas import Band, Dot, Line, Picture
+from streamtrack.gui.canvas import Band, Caption, Dot, Line, Picture
 from streamtrack.gui.history import History
 from streamtrack.gui.panes import Pane
 from streamtrack.gui.spectrogram import Grid, Spectrogram
@@ -67,7 +67,6 @@ class FrequencyPane(Pane):
         edge = pg.InfiniteLine(angle=0, movable=True, name=name)
         edge.setCursor(Qt.CursorShape.SizeVerCursor)
         edge.setToolTip(f"Drag to change {name}")
-        edge.label = pg.InfLineLabel(edge, position=0.004, anchors=[(0, 1), (0, 1)])
         edge.sigPositionChanged.connect(self._label_edge)
         edge.sigPositionChangeFinished.connect(self._drop_edge)
         edge.hide()
@@ -87,7 +86,13 @@ class FrequencyPane(Pane):
 
     def _label_edge(self, edge: pg.InfiniteLine) -> None:
         if edge.moving:
-            edge.label.setFormat(f"{edge.name()} {self._edge_hz(edge):z.9g} Hz")
+            self._label(edge, self._edge_hz(edge))
+
+    def _label(self, edge: pg.InfiniteLine, value_hz: float) -> None:
+        # It goes inside the band, where there is always room for it.
+        text = f"{edge.name()} {value_hz:z.7g} Hz"
+        self.canvas.captions[edge.name()] = Caption(text, edge.value(), above=edge.name() == "fmin")
+        self.canvas.update()
 
     def _drop_edge(self, edge: pg.InfiniteLine) -> None:
         self.framing = False
@@ -101,8 +106,7 @@ class FrequencyPane(Pane):
         for edge in self.edges.values():
             edge.setPen(pg.mkPen(translucent(theme.text, 130), width=ratio, dash=[6, 6]))
             edge.setHoverPen(pg.mkPen(theme.text, width=2 * ratio))
-            edge.label.setColor(theme.text)
-            edge.label.fill = pg.mkBrush(translucent(theme.plot, 150))
+        self.canvas.caption_colours = QColor(theme.text), translucent(theme.plot, 150)
 
     def zoom(self, factor: float, around: float | None = None) -> None:
         """Multiply the range of frequencies in view, keeping the height ``around`` in place."""
@@ -154,11 +158,9 @@ class FrequencyPane(Pane):
             if value != "auto" and not edge.moving:
                 edge.setBounds(scale.height(self._limits_hz).tolist())
                 edge.setValue(float(scale.height(low_hz if name == "fmin" else high_hz)))
-                if edge.label.format != (text := f"{name} {value:z.6g} Hz"):
-                    edge.label.setFormat(text)
-                # The label goes inside the band, where there is always room for it.
-                edge.label.anchors = [(0, int(name == "fmin"))] * 2
-                edge.label.updatePosition()
+                self._label(edge, value)
+            elif value == "auto":
+                self.canvas.captions.pop(name, None)
 
     def draw_spectrogram(
         self, history: History | None, settings: Settings, channel: int, span_s: float, *, settle: bool

@@ -56,7 +56,8 @@ class Plots(QWidget):
         column.addWidget(self.splitter)
         column.addLayout(under_plots)
         self._layout = layout
-        self._drawn: object = None
+        self._view: object = None
+        self._progress: object = None
         self._settle_at = math.inf
         self._in_view: list[Rows] = []
 
@@ -75,7 +76,7 @@ class Plots(QWidget):
         self.invalidate()
 
     def invalidate(self) -> None:
-        self._drawn = None
+        self._view = None
 
     @property
     def unfinished(self) -> bool:
@@ -100,27 +101,29 @@ class Plots(QWidget):
         self._place_scroll_bar()
         # A paused view is left as it was drawn, even after its samples have left the history.
         growing = history is not None and history.smoothed.newest_s < timeline.to_s
-        state = (
-            (id(history), history.updates if history and growing else 0, settings, channel),
-            (timeline.from_s, timeline.span_s, pane.view_hz, pane.framing, pane.reach_hz, pane.box.size()),
-            pane.edges["fmin"].value() + pane.edges["fmax"].value(),
+        progress = (history.updates if history and growing else 0, timeline.from_s)
+        view = (
+            (id(history), settings, channel, timeline.span_s, pane.box.size()),
+            (pane.view_hz, pane.framing, pane.reach_hz, [edge.value() for edge in pane.edges.values()]),
         )
-        settle = self._drawn is None or state == self._drawn
-        if state != self._drawn:
-            self._drawn, self._settle_at = state, time.monotonic() + _REST_S
+        settle = self._view is None or (view, progress) == (self._view, self._progress)
+        if (view, progress) != (self._view, self._progress):
+            self._settle_at = time.monotonic() + _REST_S
         elif time.monotonic() >= self._settle_at:
             self._settle_at = math.inf
         elif not self.unfinished:
             return
-        # In a long view most frames move by less than a pixel, and the small plots can sit those out.
-        moved_px = np.subtract(self.rate.box.viewRange()[0], (timeline.from_s, timeline.to_s)) / self._pixel_s
-        creeping = not settle and np.abs(moved_px).min() > 0 and np.abs(moved_px).max() < 1
+        # In a long view most frames move by less than a pixel. Only the tracks can have changed in those.
+        moved_px = abs(self.rate.box.viewRange()[0][0] - timeline.from_s) / self._pixel_s
+        creeping = view == self._view and 0 < moved_px < 1 and not (settle or self.unfinished)
+        self._view, self._progress = view, progress
         due = (pane,) if creeping else self.panes
         for each in due:
             each.box.setXRange(timeline.from_s, timeline.to_s)
-        if history:
-            pane.frame(history.stream, settings)
-        pane.draw_spectrogram(history, settings, channel, timeline.span_s, settle=settle)
+        if not creeping:
+            if history:
+                pane.frame(history.stream, settings)
+            pane.draw_spectrogram(history, settings, channel, timeline.span_s, settle=settle)
         tracks = self._draw_tracks(history, settings, channel)
         for each in due:
             if isinstance(each, ColumnPane) and each.isVisible():
