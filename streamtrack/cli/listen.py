@@ -142,6 +142,9 @@ def _show(tables: Iterator[Estimates], subscriber: Subscriber) -> None:
             continue
         due = time.monotonic() + SHOW_EVERY_S
         musical = subscriber.status is not None and subscriber.status["settings"].get("musical") is True
+        several = rows.channel.any() or rows.track.any()
         for row in (rows.time_s == rows.time_s[-1]).nonzero()[0][:MOST_LINES]:
-            label = f"{rows.time_s[row]:10.3f} s  ch {rows.channel[row]} track {rows.track[row]} "
-            console.print(label, describe_row(rows, row, musical))
+            label = f"{rows.time_s[row]:8.2f} s"
+            if several:
+                label += f" ch {rows.channel[row]} track {rows.track[row]}"
+            console.print(label, describe_row(rows, row, musical), no_wrap=True, overflow="ellipsis")

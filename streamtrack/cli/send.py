@@ -31,11 +31,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from streamtrack.sources.opening import open_source
+    from streamtrack.sources.opening import is_endpoint, open_source
     from streamtrack.sources.wrappers import Paced
     from streamtrack.wire.link import binds
     from streamtrack.wire.sender import Sender
 
+    if not (is_endpoint(arguments.source) or arguments.connect):
+        arguments.bind = False  # It can only mean ENDPOINT, which binds anyway.
     bind = binds(arguments.endpoint, not arguments.connect)
     keys = network.keys_from(arguments, [bind, *network.check_source_flags(arguments)])
     options = flags.source_options_from(arguments, endless=arguments.duration is not None)
