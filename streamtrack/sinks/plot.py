@@ -117,7 +117,7 @@ class _Picture:
             levels_db,
             cmap="Greys",
             vmin=floor_db,
-            vmax=floor_db + 1.8 * range_db,  # The peaks stay short of black, so that the track shows on them.
+            vmax=floor_db + 1.5 * range_db,  # The peaks stay short of black, so that the track shows on them.
             origin="lower",
             aspect="auto",
             interpolation="bilinear",
@@ -143,8 +143,15 @@ class _Picture:
                 label=label,
             )
         if rows.locked.any():
-            band.set_label("95% interval")
-            panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=9, frameon=False, borderaxespad=0)
+            panel.legend(
+                [*panel.lines, band],
+                [*(str(line.get_label()) for line in panel.lines), "95% interval"],
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                ncols=9,
+                frameon=False,
+                borderaxespad=0,
+            )
         several = self.stream.channels > 1 or channel > 0
         locked = f"locked in {rows.locked.mean():.0%} of rows" if rows.locked.any() else "nothing locked"
         panel.set_title(f"channel {channel}: " * several + locked, loc="left", fontsize="medium")

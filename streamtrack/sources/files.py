@@ -11,7 +11,7 @@ from pathlib import Path
 from streamtrack import limits
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.sources import sigmf, wav
-from streamtrack.sources.base import Notify, Source, Stream
+from streamtrack.sources.base import Chunk, Notify, Source, Stream
 from streamtrack.sources.dtypes import SampleType, sample_type
 from streamtrack.sources.options import SourceOptions
 from streamtrack.sources.pipe import Pipe
@@ -130,14 +130,33 @@ def _open_with_ffmpeg(path: Path, name: str, options: SourceOptions, notify: Not
         ) from None
 
 
+class _DescribedPipe(RawPipe):
+    """Flags describe the samples, so kernels can compile before the writer starts. A header may yet come."""
+
+    _checked = False
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        if not self._checked:
+            if not self._pipe.has(12, timeout_s):
+                return None
+            self._checked = True
+            stream, header = self.stream, wav.read_header(self._pipe.peek)
+            given = self._kind.component, stream.channels * (1 + stream.iq), stream.sample_rate
+            if header is not None and (header.kind.component, header.channels, header.sample_rate) == given:
+                self._pipe.read(header.offset)  # arecord writes one unless told not to.
+            elif self._pipe.peek(12).startswith(_HEADED):
+                raise SettingsError(
+                    f"{stream.name} has a header that describes it; leave out --dtype and --rate"
+                )
+        return super().read(timeout_s)
+
+
 def open_pipe(descriptor: int, name: str, options: SourceOptions, notify: Notify) -> Source:
     """Raw samples and plain WAV are tracked as they come. Any other format is first read to its end."""
     if os.isatty(descriptor):
         raise SettingsError(
             f"{name} is a terminal; pipe samples in, as in `arecord -f dat | streamtrack track -`"
         )
-    if options.dtype is not None and options.rate is not None:
-        sample_type(options.dtype)  # Refuse a wrong name before waiting for the writer.
     pipe = Pipe(descriptor)
     try:
         return _open_pipe(pipe, name, options, notify)
@@ -147,13 +166,15 @@ def open_pipe(descriptor: int, name: str, options: SourceOptions, notify: Notify
 
 
 def _open_pipe(pipe: Pipe, name: str, options: SourceOptions, notify: Notify) -> Source:
+    if options.dtype is not None and options.rate is not None:
+        kind, rate, channels = _raw_layout(name, b"", options.dtype, options)
+        return _DescribedPipe(pipe, kind, Stream(name, rate, channels, kind.iq), notify)
     if (header := wav.read_header(pipe.peek)) is not None:
         pipe.read(header.offset)
         stream = Stream(name, chosen_rate(name, header.sample_rate, options.rate, notify), header.channels)
         return RawPipe(pipe, header.kind, stream, notify, header.size or math.inf)
     if options.dtype is not None:
-        kind, rate, channels = _raw_layout(name, pipe.peek(12), options.dtype, options)
-        return RawPipe(pipe, kind, Stream(name, rate, channels, kind.iq), notify)
+        raise SettingsError(f"raw samples do not state their rate; give --rate HZ for {name}")
     start = pipe.peek(_SNIFF_BYTES)
     if not start:
         raise StreamtrackError(f"{name} is empty; check the program that writes it")

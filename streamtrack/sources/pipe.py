@@ -46,6 +46,12 @@ class Pipe:
             self._front += piece
             self._ended = not piece
 
+    def has(self, count: int, timeout_s: float) -> bool:
+        """Whether `peek` would now return at once."""
+        if len(self._front) < count and not self._ended:
+            self._gather(timeout_s)
+        return len(self._front) >= count or self._ended
+
     def peek(self, count: int) -> bytes:
         """Wait for the next ``count`` bytes, or the end, and leave them to be read."""
         while len(self._front) < count and not self._ended:

@@ -82,6 +82,14 @@ def test_a_pipe_with_a_header_needs_no_flags(form, subtype):
     assert got.stream.sample_rate == 8000
 
 
+def test_a_header_is_never_taken_for_raw_samples():
+    soundfile.write(file := io.BytesIO(), SIGNAL.real, 8000, "FLOAT", format="WAV")
+    got = through_a_pipe(file.getvalue(), dtype="rf32_le", rate=8000)
+    np.testing.assert_array_equal(got.samples[:, 0], SIGNAL.real)
+    with pytest.raises(SettingsError, match="leave out --dtype"):
+        through_a_pipe(file.getvalue(), dtype="ri16_le", rate=8000)
+
+
 def test_a_pipe_of_text_is_a_table_and_one_of_bytes_needs_a_type():
     assert through_a_pipe(b"1.5\n-2\n0.25\n", rate=10).samples[:, 0].tolist() == [1.5, -2, 0.25]
     with pytest.raises(SettingsError, match="--dtype"):

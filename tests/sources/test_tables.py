@@ -67,7 +67,7 @@ SAME = {
     "padded": each_row(" {t:.3f} , {v} "),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "leading empty column": "".join(f";{line}\n" for line in GERMAN.splitlines()),
-    "titles": "Scope 3000, serial 17\nPoints,300\n2024-03-25\n\n" + CLEAN,
+    "titles": "Scope 3000, serial 17\nTime base: 5 ms/div\nPoints,300\n2024-03-25\n\n" + CLEAN,
     "comments": "# made today\n% really\n" + CLEAN.replace("\n2.6", "\n# marker 1, 2\n2.6"),
     "blank rows": CLEAN.replace("\n2.6", "\n\n,\n2.6") + "\n\n,\n",
     "repeated header": CLEAN.replace("\n2.600", "\ntime,volts\n2.600"),
@@ -191,6 +191,7 @@ def test_one_column_takes_its_rate_from_the_flag():
     column = each_row("{v}")
     for text in (
         column,
+        column.replace("\n", ",")[:-1],
         'Report\n""\nvolts\n-\n' + column,
         "volts\n" + column,
         column.replace(".", ","),
@@ -234,6 +235,8 @@ DATED = table("when,x", [f"01/02/2024 10:00:{n:02}" for n in range(50)])
             {"decimal": "comma"},
         ),
         (table("time,x", 45376.5 + np.arange(50) / 86400), {}, "spreadsheet's days", {"time_unit": "d"}),
+        ("Horizontal Units,ms\nTIME,CH1\n" + ROWS, {}, "a title says.*--time-unit", {"time_unit": "ms"}),
+        ("Elapsed time (ms) Channel A\n" + ROWS.replace(",", " "), {}, "--time-unit", {"time_unit": "ms"}),
         (DATED, {}, "01/02/2024.*--date-order", {"date_order": "dmy"}),
         ("time (ticks),x\n" + ROWS, {}, "--time-unit", {"time_unit": "ms"}),
         ("time (10 ms),x\n" + ROWS, {}, "--time-unit", {"time_unit": "ms"}),
