@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
+from streamtrack.fitting.adapt import AdaptiveEngine
 from streamtrack.fitting.parameters import given_parameters
 from streamtrack.fitting.streaming import filled_in, fitted_engine
 from streamtrack.lock.crew import Crew
@@ -54,6 +55,9 @@ class Tracker:
         self._given = given_parameters(self._settings.params)
         if self._given is not None:
             self._settings = filled_in(self._settings, self._given, self.sample_rate)
+        self._blended = self._settings.params == "adapt" and self._settings.prior == "auto"
+        if self._blended:
+            self._settings = replace(self._settings, prior="matern52")
         self._start_s, self._realtime = float(start_s), realtime
         self._crew: Crew | None = None
         self._early_gap = 0
@@ -137,6 +141,8 @@ class Tracker:
     def _make_engine(self, plan: Plan, channels: int, first_input: int) -> Engine:
         if self._given is not None:
             return fitted_engine(self._given, plan, channels, first_input)
+        if self._settings.params == "adapt":
+            return AdaptiveEngine(plan, channels, first_input, blended=self._blended, realtime=self._realtime)
         return Engine(plan, channels, first_input)
 
     def _take(self) -> Estimates:

@@ -9,6 +9,7 @@ import numpy as np
 
 from streamtrack.fitting.curve import Curve
 from streamtrack.fitting.job import Job
+from streamtrack.fitting.moves import most_windows
 from streamtrack.fitting.parameters import SmootherParameters
 from streamtrack.fitting.presence import signal_log_odds
 from streamtrack.fitting.prior import Model
@@ -24,6 +25,7 @@ _MOST_SAMPLES = 2**15
 _WORTH_CUTTING = 2**13
 _MOST_INPUT_SAMPLES = 2**23
 _MOST_JUMPS = 4
+_FEW_WINDOWS = 25
 _MOST_COMPARED = 12
 _NUMBERS_PER_STRETCH = 4
 """What a stretch fits for itself, beyond what `penalised` counts: its two ends, and its noise and amplitude."""
@@ -53,7 +55,7 @@ def analyse(job: Job, channel: int, progress: Progress) -> Analysis:
         return Analysis(_peel_tracks(job, channel, progress), None)
     first = FirstPass.of(job, channel, portion(progress, 0.0, 0.2))
     streamed = Analysis([], first)
-    if job.settings.tracks > 1 or first.jumps > _MOST_JUMPS or len(job.samples) > _MOST_INPUT_SAMPLES:
+    if not _worth_searching(job, first):
         return streamed
     if (recording := job.recording(channel)) is None:
         return streamed
@@ -71,6 +73,21 @@ def analyse(job: Job, channel: int, progress: Progress) -> Analysis:
     ):
         return streamed
     return Analysis([Curve.of(recording, found, log_odds)], first)
+
+
+def _worth_searching(job: Job, first: FirstPass) -> bool:
+    """Not for several tracks or a run of notes, nor for a long, lively track that the tracker follows."""
+    if job.settings.tracks > 1 or first.jumps > _MOST_JUMPS or len(job.samples) > _MOST_INPUT_SAMPLES:
+        return False
+    if first.locked_s < 0.25 * job.span_s or not first.stretches:
+        return True
+    low_hz, high_hz = np.percentile(first.joined().frequency_hz, [5, 95])
+    windows = job.span_s / first.window_s
+    if first.jumps > 1 and windows > _FEW_WINDOWS:
+        return False
+    return bool(
+        (high_hz - low_hz) * first.window_s < 0.5 or windows < most_windows(int(first.settings.harmonics))
+    )
 
 
 def _options(job: Job) -> Options:

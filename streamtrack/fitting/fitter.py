@@ -25,6 +25,7 @@ from streamtrack.model.structure import PRIOR_ORDERS, Structure
 from streamtrack.settings import Settings, resolve
 
 _MOST_PIECES = 8
+_LIVELY_PIECES = 3
 _PIECE_WINDOWS = 60
 _BRIDGED_WINDOWS = 2.0
 _PRIORS = {order: name for name, order in ORDERS.items()}
@@ -204,8 +205,7 @@ def locked_pieces(curve: Curve) -> list[Piece]:
     """The curve's locked stretches, with short fades bridged."""
     locked_s = curve.best.path.time_s[curve.knots.confidence >= 0.5]
     runs = np.split(locked_s, np.flatnonzero(np.diff(locked_s) > _BRIDGED_WINDOWS * curve.window_s) + 1)
-    runs = sorted(sorted(filter(len, runs), key=len)[-_MOST_PIECES:], key=lambda run: run[0])
-    pieces = [Piece(curve.recording.between(run[0], run[-1]), curve.best) for run in runs]
+    pieces = [Piece(curve.recording.between(run[0], run[-1]), curve.best) for run in runs if len(run)]
     return [piece for piece in pieces if len(piece.recording.values) >= LEAST_SAMPLES]
 
 
@@ -213,11 +213,12 @@ def _longest_pieces(job: Job, channel: int, first: FirstPass, progress: Progress
     """The longer stretches, spread over the recording, with the number of harmonics that most of them need."""
     parts = [part for stretch in first.stretches for part in split(stretch, _PIECE_WINDOWS)]
     if len(parts) > _MOST_PIECES:
+        # The liveliest stretches are few and short, but parameters that cannot follow them are of no use.
+        lively = np.argsort([-np.ptp(part.frequency_hz) for part in parts])[:_LIVELY_PIECES]
         lengths = np.array([np.ptp(part.time_s) for part in parts])
-        long = np.flatnonzero(lengths >= min(np.median(lengths), np.sort(lengths)[-_MOST_PIECES]))
-        parts = [
-            parts[long[index]] for index in np.linspace(0, len(long) - 1, _MOST_PIECES).round().astype(int)
-        ]
+        long = np.setdiff1d(np.flatnonzero(lengths >= np.median(lengths)), lively)
+        spread = np.linspace(0, len(long) - 1, _MOST_PIECES - _LIVELY_PIECES).round().astype(int)
+        parts = [parts[index] for index in np.union1d(lively, long[spread])]
     order, pieces = PRIOR_ORDERS.get(job.settings.prior, 2), []
     for index, part in enumerate(parts):
         if (piece := cut_piece(job, channel, part, job.harmonic_counts, order)) is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,6 +71,8 @@ class Job:
             first_s = float(time_s[0]) if len(time_s) else 0.0
             rate = max([usual_rate, *(2.1 * edge for edge in edges)])
             job = cls(values, rate, time_s - first_s, first_s + start_s, settings, given)
+            if rate == usual_rate and _is_even(time_s):
+                job = replace(job, sample_rate=(len(time_s) - 1) / job.span_s, uneven_s=None)
         if job.even:
             make_plan(settings, job.sample_rate, job.iq)
         return job
@@ -127,6 +129,13 @@ class Job:
             self.time_s(part), self.samples[part, channel], self.band, 1 / self.sample_rate, self.even
         )
         return found.without_clutter(self.settings.clutter) if found and self.settings.clutter else found
+
+
+def _is_even(time_s: Floats) -> bool:
+    if len(time_s) < 2 or (span_s := time_s[-1] - time_s[0]) == 0:
+        return False
+    error_s = np.abs(time_s - time_s[0] - np.linspace(0, span_s, len(time_s))).max()
+    return bool(error_s < 1e-4 * span_s / len(time_s))
 
 
 def as_times(times: ArrayLike) -> Floats:

@@ -16,7 +16,10 @@ from streamtrack.fitting.prior import Model
 from streamtrack.fitting.recording import LEAST_NOISE_VARIANCE, Recording
 from streamtrack.fitting.ridges import Ridge
 
-MOST_KNOTS = 6000
+KNOTS_PER_WINDOW = 12
+_MOST_KNOTS = 6000
+_MOST_WORK = 4e6
+"""Multiplications in one pass of the filter."""
 _MOST_SLIPS = 4
 
 
@@ -27,17 +30,30 @@ def blur(path: Path, values: NDArray[Any], width_s: float) -> NDArray[Any]:
     return np.asarray(gaussian_filter1d(values, max(width_s / path.step_s, 0.3), axis=0, mode="nearest"))
 
 
-def knot_times(recording: Recording, window_s: float, per_window: int, least: int) -> Floats:
+def work_per_knot(harmonics: int) -> int:
+    """About how many multiplications the filter makes."""
+    return 2 * harmonics * (5 + 2 * harmonics) ** 2
+
+
+def most_windows(harmonics: int) -> float:
+    """In one path. More would leave too few knots to each, or take too long."""
+    return min(_MOST_KNOTS, max(_MOST_WORK / work_per_knot(harmonics), 600)) / KNOTS_PER_WINDOW
+
+
+def knot_times(recording: Recording, window_s: float, harmonics: int, fine: bool = False) -> Floats:
     """Evenly spaced from the first sample to the last. Even samples get at most one knot each."""
     most = round(recording.span_s / recording.step_s) + 1 if recording.even else 2 * len(recording.values)
-    count = min(max(least, round(per_window * recording.span_s / window_s)), most, MOST_KNOTS)
+    windows = min(
+        max((2 if fine else 1) * recording.span_s / window_s, 25 if fine else 8), most_windows(harmonics)
+    )
+    count = min(round(KNOTS_PER_WINDOW * windows), most)
     return np.linspace(recording.time_s[0], recording.time_s[-1], count)
 
 
 def from_ridge(recording: Recording, ridge: Ridge, harmonics: int, order: int) -> Solution:
     """A start in the paper's model, whose numbers are guessed from the ridge and its window."""
     window_s = ridge.window_s
-    time_s = knot_times(recording, window_s, 12, 96)
+    time_s = knot_times(recording, window_s, harmonics)
     zeros = np.zeros(len(time_s))
     path = Path(time_s, zeros, zeros, zeros, np.zeros((len(time_s), 0), complex), np.zeros(0))
     frequency_hz = blur(path, np.interp(time_s, ridge.time_s, ridge.frequency_hz), window_s / 8)

@@ -17,7 +17,6 @@ from streamtrack.fitting.fitter import NoSignalError, fit_channel, locked_pieces
 from streamtrack.fitting.job import Job
 from streamtrack.fitting.linear import Floats
 from streamtrack.fitting.plain import fit_problem, problem_of, run_once
-from streamtrack.fitting.stretches import Piece
 from streamtrack.lock.rows import Z_95
 from streamtrack.plan import make_plan
 from streamtrack.settings import Settings
@@ -25,30 +24,26 @@ from streamtrack.tracker import Tracker, with_velocity
 
 _SNR_RANGE = 1e15
 _ROW_BYTES = 200
+_LEAST_ROWS_PER_WINDOW = 8
 
 
 def track_whole(job: Job) -> Estimates:
     """Each channel is fitted on its own."""
-    time_s = _row_times(job)
     parts = []
     for channel in range(job.samples.shape[1] if len(job.samples) else 0):
         analysis = analyse(job, channel, lambda _: None)
         if analysis.curves or not job.even:
+            time_s = _row_times(job, analysis)
             readings = [_read(job, curve, time_s) for curve in analysis.curves]
             rows = rows_of(readings, time_s + job.start_s, job.settings, job.band)
         else:
             rows = _streamed(job, channel, analysis)
         parts.append(replace(rows, channel=np.full(len(rows), channel)))
-    return in_order(parts)
-
-
-def in_order(parts: Sequence[Estimates]) -> Estimates:
-    """Channels' rows, merged by time."""
     rows = Estimates.concatenate(parts)
     return rows[np.argsort(rows.time_s, kind="stable")] if len(parts) > 1 else rows
 
 
-def _row_times(job: Job) -> Floats:
+def _row_times(job: Job, analysis: Analysis) -> Floats:
     """Whole hops from the first sample. Uneven samples with no hop get a row each."""
     hop_s = job.settings.hop
     if job.even:
@@ -56,9 +51,8 @@ def _row_times(job: Job) -> Floats:
     if hop_s == "auto":
         return np.unique(job.time_s())
     if job.settings.hop == "auto":
-        hop_s = max(
-            min(hop_s, 10.0 ** math.floor(math.log10(max(job.span_s / 50, 1e-300)))), 1 / job.sample_rate
-        )
+        decade_s = 10.0 ** math.floor(math.log10(analysis.curves[0].window_s / _LEAST_ROWS_PER_WINDOW))
+        hop_s = max(min(hop_s, decade_s), 1 / job.sample_rate)
     count = job.span_s / hop_s + 1e-6
     if count * job.settings.tracks * job.samples.shape[1] * _ROW_BYTES > limits.MAX_MEMORY_BYTES:
         raise SettingsError(f"hop is {hop_s:g} s, which gives {count:.3g} rows; use a longer --hop")
@@ -66,29 +60,40 @@ def _row_times(job: Job) -> Floats:
 
 
 def _read(job: Job, curve: Curve, time_s: Floats) -> Reading:
-    """The iterated smoother is the EKF's, and sees everything. Any other filter or lag takes the paper's route."""
-    settings, given = job.settings, job.given
+    """The iterated smoother is the EKF's, and sees everything. Other filters and lags run on its stretches."""
+    settings, given, reading = job.settings, job.given, curve.at(time_s)
     lag_s = math.inf if isinstance(settings.lag, str) else settings.lag
-    if settings.filter == "ekf" and math.isinf(lag_s) and (given is None or given.smoother is not None):
-        return curve.at(time_s)
-    whole = Piece(curve.recording, curve.best)
-    structure = structure_of(job, whole)
-    problem, numbers = problem_of(structure, [whole], curve.window_s)
-    if given is not None:
+    iterated = (
+        settings.filter == "ekf" and math.isinf(lag_s) and (given is None or given.smoother is not None)
+    )
+    if iterated or not (pieces := locked_pieces(curve)):
+        return reading
+    problem, numbers = problem_of(structure_of(job, pieces[0]), pieces, curve.window_s)
+    if given is None:
+        numbers = fit_problem(problem, numbers)[0]
+    else:
         problem = replace(problem, centre_hz=given.centre_hz)
         damping_per_s = np.array(given.damping_per_s)
         numbers = replace(
             numbers,
-            damping_per_s=damping_per_s if given.harmonics == structure.harmonics else damping_per_s[:1],
+            damping_per_s=damping_per_s[: None if given.harmonics == problem.structure.harmonics else 1],
             dispersion=given.dispersion,
             initial_variance=given.initial_variance,
             length_scale_s=given.length_scale_s,
             magnitude_hz=given.magnitude_hz,
         )
-    elif pieces := locked_pieces(curve):
-        fitted = fit_problem(*problem_of(structure, pieces, curve.window_s))[0]
-        numbers = replace(fitted, initial_hz=numbers.initial_hz)
-    return run_once(curve, problem, numbers, lag_s, time_s)
+    table = np.array(reading)
+    for index, (recording, _) in enumerate(pieces):
+        rows = (
+            np.abs(time_s - recording.time_s[0] - recording.span_s / 2)
+            < (recording.span_s + recording.step_s) / 2
+        )
+        table[:-1, rows] = run_once(recording, problem, numbers, index, lag_s, time_s[rows])
+    # A filter that is started once can lose the signal, which shows as a departure from the curve.
+    filtered = Reading(*table)
+    allowed_hz = 1 / curve.window_s + 3 * np.hypot(filtered.std_hz, reading.std_hz)
+    agreement = 1 / (1 + ((filtered.frequency_hz - reading.frequency_hz) / allowed_hz) ** 8)
+    return filtered._replace(confidence=np.nan_to_num(reading.confidence * agreement))
 
 
 def _streamed(job: Job, channel: int, analysis: Analysis) -> Estimates:

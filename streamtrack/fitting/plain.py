@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamtrack.fitting.curve import Curve, Reading
 from streamtrack.fitting.iterated import Solution
 from streamtrack.fitting.linear import Floats
 from streamtrack.fitting.mle import Numbers, Problem, Stretch, maximise_from_several
@@ -106,10 +105,12 @@ def fit_problem(
     return maximise_from_several(problem, start, ranges, progress)
 
 
-def run_once(curve: Curve, problem: Problem, numbers: Numbers, lag_s: float, time_s: Floats) -> Reading:
-    """The filter and smoother of a problem with one stretch, the curve's, read at ``time_s``."""
-    structure, stretch, recording = problem.structure, problem.stretches[0], curve.recording
-    parameters, mean, covariance = problem.setup(numbers, 0)
+def run_once(
+    recording: Recording, problem: Problem, numbers: Numbers, index: int, lag_s: float, time_s: Floats
+) -> Floats:
+    """Filter and smooth one stretch. Returns, at ``time_s``, all columns of a `Reading` but the confidence."""
+    structure, stretch = problem.structure, problem.stretches[index]
+    parameters, mean, covariance = problem.setup(numbers, index)
     filtered = filter_series(structure, parameters, stretch.samples, stretch.step_s, mean, covariance)
     steps_s, v = filter_times(recording, problem.window_s)[0], structure.frequency_index()
     if math.isinf(lag_s):
@@ -133,12 +134,7 @@ def run_once(curve: Curve, problem: Problem, numbers: Numbers, lag_s: float, tim
         amplitude * recording.scale,
         amplitude**2 / (2 * parameters.noise_variance),
     )
-    # A filter that is started once can lose the signal, which shows as a departure from the curve.
-    reference = curve.at(time_s)
-    reading = Reading(*(np.interp(time_s, steps_s, column) for column in columns), reference.confidence)  # type: ignore[call-arg]
-    allowed_hz = 1 / curve.window_s + 3 * np.hypot(reading.std_hz, reference.std_hz)
-    agreement = 1 / (1 + ((reading.frequency_hz - reference.frequency_hz) / allowed_hz) ** 8)
-    return reading._replace(confidence=np.nan_to_num(reference.confidence * agreement))
+    return np.array([np.interp(time_s, steps_s, column) for column in columns])
 
 
 def _lagged(filtered: Filtered, rows: np.ndarray, lasts: np.ndarray, component: int) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ LEAST_NOISE_VARIANCE = 1e-7
 """Of the power. Beyond 70 dB, the smoother's variances would be lost to rounding."""
 _LARGEST_SAMPLE = 1e100
 _MOST_GRID_POINTS = 2**20
-_EMPTY = 0.03
+_EMPTY = 0.5
 """Of the usual power in the fundamental's band."""
 _COLOURED = 4.0
 """Noise outside the band whose level varies by more than this factor is not white."""

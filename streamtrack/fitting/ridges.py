@@ -14,8 +14,6 @@ from streamtrack.kernels.jit import jit
 
 _FRAMES_PER_WINDOW = 6
 _WINDOW_RATIO = 1.6
-_MOST_WINDOWS = 500
-"""In a recording. More would leave too few knots to each."""
 
 
 class Ridge(NamedTuple):
@@ -26,10 +24,10 @@ class Ridge(NamedTuple):
     window_s: float
 
 
-def window_lengths(recording: Recording) -> list[float]:
+def window_lengths(recording: Recording, most_windows: float) -> list[float]:
     """From the whole recording down to the shortest window that resolves anything within the band."""
     shortest = max(
-        2.5 / (recording.fmax - recording.fmin), 6 * recording.step_s, recording.span_s / _MOST_WINDOWS
+        2.5 / (recording.fmax - recording.fmin), 6 * recording.step_s, recording.span_s / most_windows
     )
     octaves = math.log(max(recording.span_s / shortest, 1.0))
     count = min(1 + round(octaves / math.log(_WINDOW_RATIO)), 9)

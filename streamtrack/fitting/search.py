@@ -26,6 +26,8 @@ _RIVAL_STARTS = 3
 _MOST_SUMMED = 4
 _MOST_ROUNDS = 6
 _REDRAWS = 3
+_BUDGET = 4e9
+"""Multiplications, which take a few seconds. Beyond them, only what is essential is still tried."""
 
 
 @dataclass(frozen=True)
@@ -109,11 +111,21 @@ class _Search:
     progress: Progress
     pool: list[Solution] = field(default_factory=list)
     window_s: float = 0.0
+    work: float = 0.0
 
     def score(self, solution: Solution) -> float:
         return penalised(self.recording, solution)
 
+    def count_work(self, solution: Solution, passes: int) -> None:
+        knots, harmonics = solution.path.envelope.shape
+        self.work += passes * (knots * moves.work_per_knot(harmonics) + self.recording.count * harmonics**2)
+
+    def within(self, share: float) -> bool:
+        """Whether there is effort to spare. It is counted and not timed, so the result is repeatable."""
+        return self.work < share * _BUDGET
+
     def settled(self, solution: Solution, rounds: int) -> Solution:
+        self.count_work(solution, 2 * rounds)
         self.pool.append(settle(self.recording, solution, rounds))
         return self.pool[-1]
 
@@ -122,6 +134,7 @@ class _Search:
         if self.options.model is None:
             names += ["damping_per_s", "volatility"] + ["length_s", "spread"] * (model.order > 0)
             names += ["independence"] * (model.coherent and len(solution.path.offsets) > 1)
+        self.count_work(solution, rounds * len(names))
         return self.settled(tune(self.recording, solution, names, rounds), 2 * rounds)
 
     def run(self, hints: Iterable[Ridge]) -> Found | None:
@@ -129,13 +142,15 @@ class _Search:
         if not math.isfinite(starts[0].log_likelihood):
             return None
         self.pool.clear()
-        time_s = moves.knot_times(self.recording, self.window_s, 24, 300)
+        time_s = moves.knot_times(self.recording, self.window_s, len(starts[0].path.offsets), fine=True)
         starts = [replace(start, path=moves.on_knots(start.path, time_s)) for start in starts]
         free = self.tuned(self.settled(starts[0], 3))
         self.progress(0.45)
         given = self.options.model
         if given is None or given.coherent:
-            rivals = [self.settled(replace(start, model=free.model), 10) for start in starts[1:]]
+            rivals = [
+                self.settled(replace(start, model=free.model), 10) for start in starts[1:] if self.within(0.5)
+            ]
             self.explore(self.coherent([free, *rivals]), free)
         self.progress(0.85)
         if given is None:
@@ -162,7 +177,7 @@ class _Search:
         # One harmonic alone can settle on an overtone, and a sum over many on half the frequency.
         summed = sorted({counts[0], min(counts[-1], max(counts[0], _MOST_SUMMED))})
         tries = [self.start_from(hint, summed[-1]) for hint in hints]
-        windows_s = window_lengths(recording)
+        windows_s = window_lengths(recording, moves.most_windows(summed[-1]))
         scores: list[float] = []
         for index, window_s in enumerate(windows_s):
             tries += [self.start_from(find_ridge(recording, window_s, count), count) for count in summed]
@@ -172,7 +187,7 @@ class _Search:
             if max(scores) > self.noise_score + 100 and max(scores[-3:]) < max(scores) - 10:
                 break
         tries = _likeliest(tries)
-        if counts[-1] > 1:
+        if counts[-1] > 1 and self.within(0.5):
             path, window_s = tries[0].solution.path, tries[0].window_s
             for factor in (2, 1 / 2, 3, 1 / 3):
                 if recording.fmin <= factor * np.median(path.frequency_hz) <= recording.fmax:
@@ -198,7 +213,8 @@ class _Search:
         random, calm = np.random.default_rng(0), 0
         for index in range(_MOST_ROUNDS):
             strength = moves.local_power(best.path, self.window_s / 4) ** 2
-            if best.model.order == 0 or not (math.isfinite(best.log_likelihood) and strength.sum() > 0):
+            usable = best.model.order > 0 and math.isfinite(best.log_likelihood) and strength.sum() > 0
+            if not (usable and self.within(0.7)):
                 return
             anchors = random.choice(len(strength), _REDRAWS, p=strength / strength.sum())
             rivals = [redraw(self.recording, best, anchor, random) for anchor in anchors]
@@ -220,9 +236,12 @@ class _Search:
             if self.score(rougher) < self.score(best):
                 break
             best = rougher
+            if not self.within(1.0):
+                break
         low, high = best.path.frequency_hz.min(), best.path.frequency_hz.max()
+        worthwhile = high > 1.5 * low and self.within(1.0)
         linear_allowed = False in self.options.links
-        if True in self.options.links and low > 0 and (high > 1.5 * low or not linear_allowed):
+        if True in self.options.links and low > 0 and (worthwhile or not linear_allowed):
             relative = self.tuned(self.settled(moves.with_prior(best, best.model.order, True), 5))
             if not linear_allowed and math.isfinite(relative.log_likelihood):
                 self.pool = [relative]

@@ -1,0 +1,144 @@
+"""``params="adapt"``: an engine that refits its dynamics to the recent past as it runs."""
+
+from __future__ import annotations
+
+import os
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from streamtrack.fitting.history import History
+from streamtrack.fitting.segment import Segment
+from streamtrack.fitting.windowed import AdaptedDynamics, Outcome, WindowFit, rough_noise
+from streamtrack.lock.dynamics import Dynamics, structure_for
+from streamtrack.lock.engine import Engine, Rows
+from streamtrack.plan import STEPS_PER_WINDOW, Plan
+
+# All spans are in windows.
+_RECENT = 6
+"""What is watched for a change, and all that is fitted just after one."""
+_FITTED_SHARE = 0.75
+"""Of the time since a change. The rest holds the change itself."""
+_REFIT_GROWTH = 1.5
+_PROBE_STEP = 3.5
+"""The logarithm of the factor in variance by which the probes are livelier and stiffer."""
+_CHANGE_NATS, _SLACK_NATS = 6.0, 0.15
+_SURPRISE, _LOOSE = 3.0, 3
+_LEAST_GAIN_NATS = 0.5
+
+
+@cache
+def _worker(process: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(1, "streamtrack-adapt")
+
+
+@dataclass
+class _Lane:
+    """One channel's adaptation. The fit spans all since the last change, so it grows surer while nothing changes."""
+
+    best: Outcome
+    loose: int = 0
+    """Windows for which the dynamics are still at least as lively as the preset's."""
+    age: int = 0
+    """Windows since the signal last changed its ways."""
+    due: int = 2
+    """The age of the next fit."""
+    stiffer_nats: float = 0.0
+    """Page's cumulative sum of the evidence for a stiffer model."""
+    pending: Future[Outcome | None] | None = None
+
+    def offer(self, outcome: Outcome | None) -> None:
+        if outcome is not None and outcome.gain > _LEAST_GAIN_NATS:
+            self.best = outcome
+
+
+class AdaptiveEngine(Engine):
+    """Stops after every window of blocks to review each channel, so rows do not depend on the chunks.
+
+    Args:
+        blended: The prior was left on ``"auto"``; see `WindowFit`.
+        realtime: Review on another thread, and take up the outcome at the first stop after it is ready.
+    """
+
+    def __init__(self, plan: Plan, channels: int, first_input: int, *, blended: bool, realtime: bool) -> None:
+        self._fit = WindowFit(plan, structure_for(plan, shaped_noise=True), blended)
+        first = self._fit.dynamics(self._fit.first_point)
+        super().__init__(plan, channels, first_input, dynamics=first, shaped_noise=True)
+        self._realtime, self._past = realtime, History(self)
+        self._lanes = [_Lane(Outcome(self._fit.first_point, 0.0, 1.0)) for _ in range(channels)]
+        if realtime:
+            self._load_kernels()
+
+    def _load_kernels(self) -> None:
+        """Compiling holds the GIL, so it must not wait until samples flow."""
+        structure = self.structure
+        silence = np.zeros((1, 8, structure.measurements))
+        segment = Segment.of(
+            structure, silence, [(np.zeros(structure.size), np.eye(structure.size))], np.ones(1), np.ones(1)
+        )
+        self._fit.improve([segment], self._fit.first_point)
+
+    def set_dynamics(self, channels: slice, dynamics: Dynamics) -> None:
+        super().set_dynamics(channels, dynamics)
+        if isinstance(dynamics, AdaptedDynamics):
+            self.machine.channels.coefficients[channels] += rough_noise(self.structure, self.plan, dynamics)
+
+    def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
+        period, parts = STEPS_PER_WINDOW * self.plan.blocks_per_step, []
+        while (stop := (self.head // period + 1) * period) <= last_with_rows:
+            parts.append(super()._run(stop, stop))
+            self._past.record()
+            for index, lane in enumerate(self._lanes):
+                self._attend(index, lane)
+        parts.append(super()._run(last, last_with_rows))
+        live, smoothed = (
+            Rows(rows[0].first, np.concatenate([r.values for r in rows])) for rows in zip(*parts, strict=True)
+        )
+        return live, smoothed
+
+    def _attend(self, index: int, lane: _Lane) -> None:
+        before = lane.best, lane.loose > 0
+        if lane.pending is None or lane.pending.done():
+            if lane.pending is not None:
+                lane.offer(lane.pending.result())
+                lane.pending = None
+            self._start_review(index, lane)
+        # A fit needs a few windows of the new state of affairs, in which a stiff filter would lose the signal.
+        lane.loose = _LOOSE if self._past.surprise(index) > _SURPRISE else max(lane.loose - 1, 0)
+        if lane.best is not before[0] or (lane.loose > 0) != before[1]:
+            point = np.maximum(lane.best.point, self._fit.usual_point) if lane.loose else lane.best.point
+            self.set_dynamics(slice(index, index + 1), self._fit.dynamics(point, lane.best.noise_share))
+
+    def _start_review(self, index: int, lane: _Lane) -> None:
+        if not (recent := self._past.segments(index, _RECENT)):
+            return
+        lane.age += 1
+        whole = (
+            self._past.segments(index, max(round(_FITTED_SHARE * lane.age), 3))
+            if lane.age >= lane.due
+            else []
+        )
+        if whole:
+            lane.due = lane.age + max(1, round((_REFIT_GROWTH - 1) * min(lane.age, self._past.windows)))
+        if self._realtime:
+            lane.pending = _worker(os.getpid()).submit(self._review, lane, recent, whole)
+        else:
+            lane.offer(self._review(lane, recent, whole))
+
+    def _review(self, lane: _Lane, recent: list[Segment], whole: list[Segment]) -> Outcome | None:
+        """Fit if that is due. Otherwise see whether the recent past wants a livelier or a stiffer model."""
+        point = lane.best.point
+        segments = self._fit.started(whole or recent, point)
+        if not whole:
+            steps = (0.0, _PROBE_STEP, 2.5 * _PROBE_STEP, -_PROBE_STEP)
+            present, *livelier, stiffer = self._fit.costs(segments, self._fit.probes(point, steps)).tolist()
+            # Each sample is seen in several reviews, and must count once.
+            lane.stiffer_nats = max(0.0, lane.stiffer_nats + (present - stiffer) / _RECENT - _SLACK_NATS)
+            if not (present - min(livelier) > _CHANGE_NATS or lane.stiffer_nats > _CHANGE_NATS):
+                return None
+            lane.age = lane.due = min(lane.age, _RECENT // 2)
+            lane.stiffer_nats = 0.0
+        return self._fit.improve(segments, point)

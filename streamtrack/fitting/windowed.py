@@ -1,0 +1,179 @@
+"""Maximum likelihood on a stream's recent samples.
+
+What adapts are the variances that drive the model. The filter's coefficients are linear in them, so one
+basis vector for each gives the coefficients, and turns the adjoint pass's gradient into theirs.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtrack.fitting.linear import Floats
+from streamtrack.fitting.segment import Segment
+from streamtrack.kernels.coefficients import build_coefficients
+from streamtrack.kernels.layout import coefficient_slots
+from streamtrack.lock.dynamics import Dynamics, model_parameters, preset_dynamics
+from streamtrack.model.discretisation import matern_step
+from streamtrack.model.structure import Structure
+from streamtrack.plan import Plan
+
+_POWERS = {
+    "magnitude_hz": 2,
+    "rough_magnitude_hz": 2,
+    "drift_per_s": 1,
+    "amplitude_noise_per_s": 1,
+    "phase_noise_per_s": 1,
+}
+"""The fields of the dynamics that adapt, and the power of each that is a variance."""
+FREQUENCY = slice(0, 2)
+"""Where the two that move the frequency are."""
+_LOWEST, _HIGHEST = np.log([1e-14, 1e-12, 1e-7, 1e-7, 1e-7]), np.log([1e5, 1e4, 30.0, 30.0, 30.0])
+"""Logarithms of variances, in units of what is usual at the plan's time scale."""
+_GREATEST_FALL, _GREATEST_RISE = math.log(30.0), math.log(1e6)
+_EVALUATIONS = 12
+_LEAPS = np.array(
+    [
+        [0, 0, 0, 0, 0],
+        *([step, step, 0, 0, 0] for step in (-2.5, 2.5, 5, 9, 13)),
+        *([step, -3, 0, 0, 0] for step in (2, 5, 8)),
+        [-2, 5, 0, 0, 0],
+        [0, 0, 5, 0, 0],
+        *([0, 0, -3, step, -3] for step in (1, 6)),
+    ]
+)
+"""Changes to the logarithms of the variances. The search starts from the likeliest."""
+
+
+@dataclass(frozen=True)
+class AdaptedDynamics(Dynamics):
+    """With a second, rougher prior added to the first, so that the likelihood decides how smooth the track is."""
+
+    rough_magnitude_hz: float
+    """σ of a Matérn 3/2 process whose noise is added to that of the Matérn 5/2 one."""
+
+
+class Outcome(NamedTuple):
+    """The best point found, how many nats it gains, and the noise's share of the power there."""
+
+    point: Floats
+    gain: float
+    noise_share: float
+
+
+def rough_noise(structure: Structure, plan: Plan, dynamics: AdaptedDynamics) -> Floats:
+    """What the rough prior adds to the coefficients."""
+    slots = coefficient_slots(structure)
+    added = np.zeros(slots.size)
+    if dynamics.rough_magnitude_hz:
+        magnitude = model_parameters(
+            plan, replace(dynamics, magnitude_hz=dynamics.rough_magnitude_hz)
+        ).magnitude
+        step_s = (0.5 if structure.continuous else 1.0) / plan.rate
+        noise = np.pad(matern_step(2, dynamics.length_scale_s, magnitude, step_s)[1], (0, 1))
+        added[slots.prior_noise :] = np.tile(noise.ravel(), structure.tracks)
+    return added
+
+
+class WindowFit:
+    """The windowed likelihood under one plan. A *point* holds the logarithms of the five variances.
+
+    Args:
+        blended: Whether the prior, which is then Matérn 5/2, has the rough one added.
+    """
+
+    def __init__(self, plan: Plan, structure: Structure, blended: bool) -> None:
+        self._structure, self._slots = replace(structure, filter="ekf"), coefficient_slots(structure)
+        preset = preset_dynamics(plan)
+        rough = preset_dynamics(replace(plan, settings=replace(plan.settings, prior="matern32")))
+        agility, per_window = plan.settings.agility, 0.1 / plan.window_s
+        self._units = np.array(
+            [(preset.magnitude_hz / agility) ** 2, (rough.magnitude_hz / agility) ** 2, *[per_window] * 3]
+        )
+        self._free = np.array([True, blended, True, True, plan.harmonics > 1])
+        self._still = AdaptedDynamics(**vars(preset) | dict.fromkeys(_POWERS, 0.0))
+        first = [0.01 if blended else 1.0, 1.0, preset.drift_per_s / per_window, 0.1]
+        first.append(max(preset.phase_noise_per_s / per_window, 0.01))
+        self.usual_point: Floats = np.log(first)
+        self.first_point: Floats = self.probes(self.usual_point, [2 * math.log(agility)])[0]
+
+        def coefficients(dynamics: AdaptedDynamics) -> Floats:
+            parameters = replace(model_parameters(plan, dynamics), noise_variance=0.0)
+            built = build_coefficients(self._structure, parameters, 1 / plan.rate)
+            return built + rough_noise(self._structure, plan, dynamics)
+
+        self._base = coefficients(self._still)
+        rows = [coefficients(self._with(unit * self._free)) - self._base for unit in np.eye(len(_POWERS))]
+        self._basis = np.array([*rows, np.eye(self._slots.size)[self._slots.noise_variance]])
+
+    def _with(self, variances: Floats) -> AdaptedDynamics:
+        values = zip(_POWERS.items(), (variances * self._units).tolist(), strict=True)
+        return replace(self._still, **{name: value ** (1 / power) for (name, power), value in values})
+
+    def dynamics(self, point: Floats, noise_share: float = 1.0) -> AdaptedDynamics:
+        """The floor under the noise is lowered to make room for the noise that was measured."""
+        misfit = min(self._still.misfit, max(noise_share / 4, 1e-7))
+        return replace(self._with(np.exp(point) * self._free), misfit=misfit)
+
+    def started(self, segments: Sequence[Segment], point: Floats) -> list[Segment]:
+        """The segments, each with the start that suits it."""
+        row = self._base + np.append(np.exp(point), 1.0) @ self._basis
+        return [segment.best_started(self._structure, row) for segment in segments]
+
+    def costs(self, segments: Sequence[Segment], points: Floats) -> Floats:
+        """The negative log likelihood at each point. A sixth entry, if any, scales the noise likewise."""
+        variances = np.ones((len(points), len(self._basis)))
+        variances[:, : points.shape[1]] = np.exp(points)
+        rows = self._base + variances @ self._basis
+        total = np.array([sum(segment.cost(self._structure, row) for segment in segments) for row in rows])
+        return np.where(np.isfinite(total), total, np.inf)
+
+    def probes(self, point: Floats, steps: Sequence[float]) -> Floats:
+        """The point, with the frequency's variances multiplied by e to each step."""
+        points = np.tile(point, (len(steps), 1))
+        points[:, FREQUENCY] += np.array(steps)[:, None]
+        return np.clip(points, _LOWEST, _HIGHEST)
+
+    def improve(self, segments: Sequence[Segment], point: Floats) -> Outcome:
+        """L-BFGS from the present point, within bounds about it."""
+        from scipy.optimize import minimize
+
+        # A filter that is too stiff loses the phase, and then its gradient says nothing, so look ahead first.
+        # Nor does the gradient of a variance that is too small to matter.
+        lowest, highest = (
+            np.maximum(point - _GREATEST_FALL, _LOWEST),
+            np.minimum(point + _GREATEST_RISE, _HIGHEST),
+        )
+        starts = np.clip(point + _LEAPS, lowest, highest)
+        start_costs = self.costs(segments, starts)
+        if not np.isfinite(start_costs).any():
+            return Outcome(point, 0.0, 1.0)
+        count = sum(segment.samples.size for segment in segments)
+        stretch = np.append(np.ones(len(point)), math.sqrt(count / 8)) * 0.5
+        best_cost, best = float(start_costs.min()), np.append(starts[start_costs.argmin()], 0.0)
+        first_cost = best_cost
+
+        def cost(stretched: Floats) -> tuple[float, Floats]:
+            nonlocal best_cost, best
+            variances, total, gradient = np.exp(stretched / stretch), 0.0, np.zeros(len(stretch))
+            for segment in segments:
+                value, slopes = segment.gradient(self._structure, self._base + variances @ self._basis)
+                total, gradient = total + value, gradient + self._basis @ slopes
+            if not (math.isfinite(total) and np.isfinite(gradient).all()):
+                return 1e12, np.zeros(len(stretch))
+            if total < best_cost:
+                best_cost, best = total, stretched / stretch
+            return total - first_cost, gradient * variances / stretch
+
+        bounds = np.column_stack([[*lowest, -7.0], [*highest, 3.0]]) * stretch[:, None]
+        options = {"maxfun": _EVALUATIONS, "maxls": 4, "ftol": 0.01, "gtol": 0.15}
+        with np.errstate(all="ignore"):
+            minimize(cost, best * stretch, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        # The tracker follows the noise level by itself, so a better one earns nothing.
+        present_cost = min(start_costs[0], self.costs(segments, np.append(point, best[-1])[None])[0])
+        noise_share = math.exp(best[-1]) * min(segment.noise_variance for segment in segments)
+        return Outcome(best[:-1], float(present_cost - best_cost), noise_share)
