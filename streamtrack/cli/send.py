@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from streamtrack.cli import flags, network
 from streamtrack.cli.messages import say
 from streamtrack.cli.signals import stopping_on_signals
+from streamtrack.errors import SettingsError
 
 if TYPE_CHECKING:
     from streamtrack.sources.base import Source
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fast", action="store_true", help="as fast as the receivers take it, and without loss")
     add("--connect", action="store_true", help="connect to the endpoint instead of binding")
     add("--push", action="store_true", help="use a PUSH socket, for `track --pull`")
+    add("--receivers", type=int, metavar="N", help="wait for this many subscribers before starting")
     flags.add_source_flags(parser)
 
 
@@ -36,6 +38,10 @@ def run(arguments: argparse.Namespace) -> None:
     from streamtrack.wire.link import binds
     from streamtrack.wire.sender import Sender
 
+    if arguments.receivers is not None and arguments.receivers < 0:
+        raise SettingsError(f"receivers is {arguments.receivers}; use 0 or more")
+    if arguments.push and (arguments.receivers or 0) > 1:
+        raise SettingsError("PUSH would deal the samples out among its receivers; leave out --push")
     if not (is_endpoint(arguments.source) or arguments.connect):
         arguments.bind = False  # It can only mean ENDPOINT, which binds anyway.
     bind = binds(arguments.endpoint, not arguments.connect)
@@ -54,9 +60,12 @@ def run(arguments: argparse.Namespace) -> None:
             notify=say,
         )
         with closing(sender):
-            if recorded or arguments.fast:
-                say(f"waiting for a receiver on {sender.endpoint}")
-                sender.wait_for_receiver()
+            count = int(recorded or arguments.fast) if arguments.receivers is None else arguments.receivers
+            if count:
+                say(
+                    f"waiting for {'a receiver' if count == 1 else f'{count} receivers'} on {sender.endpoint}"
+                )
+                sender.wait_for_receivers(count)
             if not stop.is_set():
                 say(f"sending on {sender.endpoint}")
                 played = Paced(source) if recorded and not arguments.fast else source

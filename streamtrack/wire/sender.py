@@ -39,19 +39,22 @@ class Sender:
     ) -> None:
         self._link = Link(zmq.PUSH if push else zmq.XPUB, endpoint, bind=bind, keys=keys, notify=notify)
         self._link.socket.sndtimeo = round(_POLL_S * 1000)
-        if lossless and not push:
-            self._link.socket.xpub_nodrop = True
+        if not push:
+            self._link.socket.xpub_nodrop = lossless
+            self._link.socket.xpub_verboser = True  # Else only the first subscriber's coming is reported.
         self.endpoint = self._link.endpoint
         self._push, self._lossless, self._stopped = push, lossless, stopped
         self._stream: Stream | None = None
         self._header: Header
         self._end_mark: Header | None = None
 
-    def wait_for_receiver(self) -> None:
-        while not self._stopped():
-            if self._link.receive(_POLL_S) is not None or (
-                self._push and self._link.socket.poll(0, zmq.POLLOUT)
-            ):
+    def wait_for_receivers(self, count: int) -> None:
+        """Wait for this many subscriptions or, with PUSH, for one peer."""
+        while count > 0 and not self._stopped():
+            frames = self._link.receive(_POLL_S)
+            if frames is not None:
+                count += -1 if frames[0].startswith(b"\x01") else 1  # One came, or one left.
+            elif self._push and self._link.socket.poll(0, zmq.POLLOUT):
                 return
 
     def send(self, chunk: Chunk) -> None:

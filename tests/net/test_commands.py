@@ -62,6 +62,14 @@ def test_send_plays_in_real_time_and_keeps_the_channels_number(launch, recording
     np.testing.assert_allclose(samples, tone(1.5, 620)[: RATE // 2], atol=1e-6)
 
 
+def test_send_can_wait_for_several_receivers(launch, recording, connect):
+    endpoint = launch("send", recording, ANY_PORT, "--fast", "--receivers", 2).endpoint("2 receivers")
+    early = connect(zmq.SUB, endpoint)
+    assert not early.poll(300)
+    for client in (early, connect(zmq.SUB, endpoint)):
+        assert msgpack.unpackb(client.recv_multipart()[0])["index"] == 0
+
+
 @pytest.mark.parametrize("endpoint", [ANY_PORT, "ipc://samples"])
 def test_a_fast_sender_loses_nothing_to_a_slow_receiver(
     launch, tmp_path, monkeypatch, plain_socket, endpoint

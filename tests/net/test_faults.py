@@ -93,7 +93,13 @@ def test_status_repeats_while_nothing_comes(serve):
 def test_a_tracker_that_falls_behind_says_so_and_keeps_the_clock(serve):
     # No computer tracks a thousand million samples a second.
     service = serve(
-        "--fmin=2e7", "--fmax=4e8", "--harmonics=1", "--hop=1e-4", "--lag=1e-4", "--decimate=false"
+        "--fmin=2e7",
+        "--fmax=4e8",
+        "--harmonics=1",
+        "--hop=1e-4",
+        "--lag=1e-4",
+        "--window=1e-5",
+        "--decimate=false",
     )
     samples, index, deadline = tone(1e-4, 1e8, 1e9), 0, time.monotonic() + PATIENCE_S
     service.send([native(0, samples, sample_rate=1e9)])
