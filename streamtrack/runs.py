@@ -21,6 +21,7 @@ from streamtrack.sources.base import Chunk, EndOfSource, EndOfStream, Notify, So
 
 Result = TypeVar("Result")
 BACKGROUND_THREAD = "streamtrack-background"
+_GRACE_S = 0.6
 _NO_ROWS = Estimates.empty()
 
 
@@ -28,8 +29,11 @@ class Abandoned(Exception):
     """The user asked to stop while a long call was under way."""
 
 
-def abandonable(work: Callable[[], Result], stopped: Callable[[], bool]) -> Result:
-    """Do work that can't be interrupted, such as compiling, on a thread that is left behind on a stop."""
+def abandonable(work: Callable[[], Result], stopped: Callable[[], bool], grace_s: float = 0.0) -> Result:
+    """Do work that can't be interrupted, such as compiling, on a thread that is left behind on a stop.
+
+    After a stop, the work still has ``grace_s`` in which to end.
+    """
     outcome: Future[Result] = Future()
 
     def attempt() -> None:
@@ -38,12 +42,12 @@ def abandonable(work: Callable[[], Result], stopped: Callable[[], bool]) -> Resu
         except BaseException as error:
             outcome.set_exception(error)
 
-    if stopped():
+    if stopped() and not grace_s:
         raise Abandoned
     thread = threading.Thread(target=attempt, name=BACKGROUND_THREAD, daemon=True)
     thread.start()
     while not wait([outcome], timeout=0.05).done:
-        if stopped():
+        if stopped() and not wait([outcome], timeout=grace_s).done:
             raise Abandoned
     thread.join()
     return outcome.result()
@@ -92,6 +96,9 @@ class StreamingRun:
             stream.sample_rate, settings, start_s=start_s, realtime=stream.live
         )
         abandonable(lambda: self._tracker.prepare(stream.channels, stream.iq), stopped)
+        # Only for a live stream does `prepare` compile for every choice that "auto" may make later.
+        self._may_compile = settings.harmonics == "auto" and not stream.live
+        self._stopped, self._abandoned = stopped, False
 
     @property
     def settings(self) -> Settings:
@@ -102,6 +109,15 @@ class StreamingRun:
         return self._tracker.parameters
 
     def feed(self, chunk: Chunk) -> Update:
+        if not self._may_compile:
+            return self._feed(chunk)
+        try:
+            return abandonable(lambda: self._feed(chunk), self._stopped, _GRACE_S)
+        except Abandoned:
+            self._abandoned = True
+            raise
+
+    def _feed(self, chunk: Chunk) -> Update:
         tracker = self._tracker
         if not chunk.gap:
             smoothed = tracker.process(chunk.samples)
@@ -111,7 +127,7 @@ class StreamingRun:
         return Update(chunk, Estimates.concatenate([live_in_gap, tracker.live]), smoothed)
 
     def finish(self) -> Update:
-        return Update(None, _NO_ROWS, self._tracker.flush())
+        return Update(None, _NO_ROWS, _NO_ROWS if self._abandoned else self._tracker.flush())
 
 
 def warm_up(settings: Settings, stopped: Callable[[], bool]) -> None:

@@ -93,6 +93,10 @@ def run_on_cluster(jobs: list[Job], address: str, stopped: Callable[[], bool], n
                     outcome = future.result()
                 except dask.KilledWorker:
                     outcome = _DIED
-                except Exception as error:
-                    outcome = Outcome(None, f"Dask gave {error!r}; check that every worker has streamtrack")
+                except Exception as error:  # Not the file's fault, since `run_job` never raises.
+                    reason = str(error).partition(".")[0] or type(error).__name__
+                    raise StreamtrackError(
+                        f"the cluster failed ({reason}); check that the scheduler and the workers are "
+                        "running and have streamtrack, then run the same command again to resume"
+                    ) from None
                 yield running.pop(future), outcome

@@ -33,6 +33,9 @@ COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0 on success, 2 for a wrong call and 1 for other failures."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # A service may be started with these closed.
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_WRONLY), "w"))
     status = _run(list(sys.argv[1:] if argv is None else argv))
     try:
         sys.stdout.flush()

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, flag in _FLAGS.items():
         defaults = {kind: table[name] for kind, table in _DEFAULTS.items() if name in table}
         shown = _SHARED.get(name, ", ".join(f"{kind}: {value}" for kind, value in defaults.items()))
-        parser.add_argument(f"--{name.replace('_', '-')}", **flag | {"help": f"{flag['help']} ({shown})"})
+        parser.add_argument(f"--{name.replace('_', '-')}", **flag).help = f"{flag['help']} ({shown})"
 
 
 def run(arguments: argparse.Namespace) -> None:

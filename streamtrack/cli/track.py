@@ -19,6 +19,8 @@ from streamtrack.sinks.formats import check_outputs, format_of, open_output
 if TYPE_CHECKING:
     from streamtrack.sinks.base import Sink
 
+_FEW_ROWS = 5
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help=flags.SOURCE_HELP)
@@ -79,4 +81,5 @@ def run(arguments: argparse.Namespace) -> None:
         advice = "; add -o FILE to keep the rows" if watching else ""
         if result.median_hz is None:
             advice = "; if there is a signal, try a --preset, or a band with --fmin and --fmax"
+            advice = "; that is too short to lock on" if result.rows < _FEW_ROWS else advice
         say(f"tracked {result}{advice}")
