@@ -25,6 +25,8 @@ BACKLOG_BYTES = 64 * 2**20
 
 _BYTES_PER_ENTRY = 512
 _LONGEST_DRAIN_S = 0.02
+# A radio's messages may last a millisecond each. One by one, the calls would cost more than the samples.
+_WIDEBAND_HZ, _GATHER_S = 1e6, 0.008
 # A backlog is tracked in large chunks, which is cheaper, but not so large that a signal goes unanswered.
 _CHUNK_S, _CHUNK_VALUES, _LEAST_CHUNK = 0.1, 2**17, 256
 
@@ -55,7 +57,7 @@ class NetworkSource:
         self._newest_stream: Stream
         self._backlog: deque[_Waiting] = deque()
         self._backlog_bytes = 0
-        self._behind_s = 0.0
+        self._behind_s = self._gather_until = 0.0
         self._due_back = float("inf")
 
     def start(self) -> None:
@@ -76,6 +78,8 @@ class NetworkSource:
         now = time.monotonic()
         self._behind_s = max(0.0, self._behind_s + min(now - self._due_back, LONGEST_COUNTED_PAUSE_S))
         self._due_back = float("inf")
+        if not self._backlog and now < self._gather_until:
+            time.sleep(min(self._gather_until - now, timeout_s))
         drained = self._drain()
         if not self._backlog:
             self._behind_s = 0.0
@@ -86,7 +90,10 @@ class NetworkSource:
         elif self._behind_s > MOST_BEHIND_S:
             self._catch_up(drained)
         chunk = self._take()
-        self._due_back = time.monotonic() + len(chunk.samples) / chunk.stream.sample_rate
+        now = time.monotonic()
+        self._due_back = now + len(chunk.samples) / chunk.stream.sample_rate
+        if chunk.stream.live and chunk.stream.sample_rate >= _WIDEBAND_HZ:
+            self._gather_until = now + _GATHER_S
         return chunk
 
     def close(self) -> None:
