@@ -13,7 +13,8 @@ from streamtrack.fitting.parameters import given_parameters
 from streamtrack.fitting.streaming import filled_in, fitted_engine
 from streamtrack.lock.crew import Crew
 from streamtrack.lock.engine import Engine
-from streamtrack.lock.outbox import TABLE_COLUMNS, Outbox
+from streamtrack.lock.outbox import TABLE_COLUMNS
+from streamtrack.lock.state import Doubles
 from streamtrack.plan import Plan, make_plan
 from streamtrack.samples import as_samples, check_channels, check_sample_rate
 from streamtrack.settings import Settings, resolve
@@ -45,8 +46,7 @@ class Tracker:
         **overrides: Any,
     ) -> None:
         self.sample_rate = check_sample_rate(sample_rate)
-        self.live = Estimates.empty()
-        """The filtered rows of the latest call, with no lag."""
+        self._live: Estimates | Doubles = Estimates.empty()
         self._settings = resolve(settings, overrides)
         if self._settings.params == "fit":
             raise SettingsError(
@@ -70,6 +70,13 @@ class Tracker:
                 self._first_plan = make_plan(self._settings, self.sample_rate, iq=True)
             except SettingsError:
                 raise error from None
+
+    @property
+    def live(self) -> Estimates:
+        """The filtered rows of the latest call, with no lag."""
+        if not isinstance(self._live, Estimates):  # Built only for a caller who looks.
+            self._live = self._estimates(self._live)
+        return self._live
 
     @property
     def settings(self) -> Settings:
@@ -148,11 +155,11 @@ class Tracker:
     def _take(self) -> Estimates:
         if self._crew is None:
             return Estimates.empty()
-        self.live = self._estimates(self._crew.live)
-        return self._estimates(self._crew.smoothed)
+        self._live = self._crew.live.take()
+        return self._estimates(self._crew.smoothed.take())
 
-    def _estimates(self, outbox: Outbox) -> Estimates:
-        columns: dict[str, Any] = dict(zip(TABLE_COLUMNS, outbox.take(), strict=True))
+    def _estimates(self, table: Doubles) -> Estimates:
+        columns: dict[str, Any] = dict(zip(TABLE_COLUMNS, table, strict=True))
         columns["time_s"] = columns["time_s"] + self._start_s
         columns["channel"], columns["track"] = (
             columns["channel"].astype(np.int64),

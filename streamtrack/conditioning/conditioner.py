@@ -1,19 +1,23 @@
 """The streaming front end: input samples in, band-limited samples at the plan's rate out."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.core.types import Array, Tuple, boolean, complex128, float64, int64
 from numpy.typing import NDArray
 
 from streamtrack import limits
 from streamtrack.conditioning.decimator import decimate, design_taps
 from streamtrack.conditioning.highpass import Highpass, design_highpass, filter_in_place
 from streamtrack.errors import SettingsError
-from streamtrack.kernels.jit import jit
+from streamtrack.kernels.jit import entry_point, jit
 from streamtrack.plan import Plan
 
 _LARGEST = limits.LARGEST_SAMPLE
+_TILE_SAMPLES = 64
 
 
 class Conditioner:
@@ -31,6 +35,8 @@ class Conditioner:
                 "stream; use a wider band or a shorter --window, or decimate the stream first"
             )
         self._plan = plan
+        self._stride, self._phases = plan.ratio.as_integer_ratio()
+        self._turn_cycles = plan.shift_hz * self._stride / (self._phases * plan.sample_rate)
         gain = 2.0 if plan.complex_samples and not plan.iq else 1.0  # Mixing keeps half of a real tone.
         self._taps = design_taps(plan.ratio, plan.shift_hz / plan.sample_rate, gain)
         self._half = self._taps.shape[2] // 2
@@ -46,35 +52,45 @@ class Conditioner:
         self._held = np.zeros((channels, parts, self._filled))
         self._present = np.zeros((channels, self._filled), np.bool_)
 
+    def outputs_for(self, count: int) -> int:
+        """How many outputs ``count`` more samples will give."""
+        ready = -((self._half - self._base - self._filled - count) * self._phases // self._stride)
+        return max(0, ready - self._next)
+
+    def write(self, samples: NDArray[Any], out: NDArray[np.float64], start: int) -> None:
+        """Take (n, channels) samples. Their outputs go to ``out`` (channels, m, 1 or 2) from ``start`` on."""
+        count = self.outputs_for(len(samples))
+        self._make_room(len(samples))
+        exact = samples.astype(complex if self._plan.iq else float, copy=not samples.flags.aligned)
+        position = self._next * self._stride - (self._base + self._half) * self._phases
+        _entry_point()(
+            exact[..., None].view(np.float64),
+            (self._offset, self._held, self._present, self._filled),
+            (self._taps, position, self._stride, self._next, self._turn_cycles),
+            (self.highpass.sections, self._memory),
+            (out, start, start + count),
+        )
+        self._filled += len(samples)
+        self._next += count
+
     def process(self, samples: NDArray[Any]) -> NDArray[np.float64]:
         """From (n, channels) samples to (channels, m, 1 or 2)."""
-        self._make_room(len(samples))
-        exact = np.require(samples, complex if self._plan.iq else float, ["C", "W", "A"])
-        parts = exact.view(np.float64).reshape(len(samples), *self._offset.shape)
-        _hold(parts, self._offset, self._held, self._present, self._filled)
-        self._filled += len(samples)
-        ratio = self._plan.ratio
-        ready = -((self._half - self._base - self._filled) * ratio.denominator // ratio.numerator)
-        out = np.empty((len(self._held), max(0, ready - self._next), 2 if self._plan.complex_samples else 1))
-        position = self._next * ratio.numerator - (self._base + self._half) * ratio.denominator
-        turn_cycles = self._plan.shift_hz * ratio.numerator / (ratio.denominator * self._plan.sample_rate)
-        for channel, result in enumerate(out):
-            held, present = self._held[channel], self._present[channel]
-            decimate(held, present, self._taps, position, ratio.numerator, self._next, turn_cycles, result)
-            filter_in_place(self.highpass.sections, self._memory[channel], result)
-        self._next += out.shape[1]
+        parts = 2 if self._plan.complex_samples else 1
+        out = np.empty((len(self._held), self.outputs_for(len(samples)), parts))
+        self.write(samples, out, 0)
         return out
 
+    def tail(self) -> NDArray[Any]:
+        """The missing samples that bring out the outputs that wait for samples beyond the end."""
+        return np.full((self._half, len(self._held)), np.nan, complex if self._plan.iq else float)
+
     def flush(self) -> NDArray[np.float64]:
-        """The outputs that were waiting for samples beyond the end."""
-        return self.process(
-            np.full((self._half, len(self._held)), np.nan, complex if self._plan.iq else float)
-        )
+        return self.process(self.tail())
 
     def _make_room(self, count: int) -> None:
         if self._filled + count <= self._held.shape[2]:
             return
-        spent = min(math.floor(self._next * self._plan.ratio) - self._half - self._base, self._filled)
+        spent = min(self._next * self._stride // self._phases - self._half - self._base, self._filled)
         kept = slice(spent, self._filled)
         held, present = self._held[..., kept], self._present[:, kept]
         self._base, self._filled = self._base + spent, self._filled - spent
@@ -93,7 +109,7 @@ def _highpass_for(plan: Plan) -> Highpass:
     return design_highpass(max(clutter_hz, edge_hz / 2), 4 if clutter_hz else 2, plan.rate, plan.shift_hz)
 
 
-@jit
+@jit(inner=True)
 def _hold(
     samples: NDArray[np.float64],
     offset: NDArray[np.float64],
@@ -103,17 +119,46 @@ def _hold(
 ) -> None:
     """Append (n, channels, parts) samples less their offset. A missing one is held as zero."""
     count, channels, parts = samples.shape
-    for channel in range(channels):
-        for index in range(count):
-            first, last = samples[index, channel, 0], samples[index, channel, parts - 1]
-            present[channel, filled + index] = abs(first) < _LARGEST and abs(last) < _LARGEST
-        for part in range(parts):
-            level = offset[channel, part]
-            for index in range(count):
-                value = 0.0
-                if present[channel, filled + index]:
-                    if level != level:
-                        level = samples[index, channel, part]
-                    value = samples[index, channel, part] - level
-                held[channel, part, filled + index] = value
-            offset[channel, part] = level
+    for start in range(0, count, _TILE_SAMPLES):  # Every channel is read while the tile is in the cache.
+        for channel in range(channels):
+            tile, measured = (
+                samples[start : start + _TILE_SAMPLES, channel],
+                present[channel, filled + start :],
+            )
+            for part in range(parts):
+                level, kept = offset[channel, part], held[channel, part, filled + start :]
+                for index in range(len(tile)):
+                    value = tile[index, part]
+                    measured[index] = usable = (abs(value) < _LARGEST) & (
+                        abs(tile[index, parts - 1 - part]) < _LARGEST
+                    )
+                    if level != level and usable:
+                        offset[channel, part] = level = value
+                    kept[index] = value - level if usable else 0.0
+
+
+@jit(_nrt=False)
+def _condition(
+    samples: NDArray[np.float64], holding: Any, decimating: Any, filtering: Any, target: Any
+) -> None:
+    offset, held, present, filled = holding
+    taps, position, stride, first, turn_cycles = decimating
+    (sections, memory), (out, start, stop) = filtering, target
+    _hold(samples, offset, held, present, filled)
+    for channel in range(len(out)):
+        result = out[channel, start:stop]
+        decimate(held[channel], present[channel], taps, position, stride, first, turn_cycles, result)
+        filter_in_place(sections, memory[channel], result)
+
+
+@cache
+def _entry_point() -> Callable[..., None]:
+    """One compilation serves samples of any strides, so none are copied."""
+    return entry_point(
+        _condition,
+        Array(float64, 3, "A", readonly=True),
+        Tuple((float64[:, ::1], float64[:, :, ::1], boolean[:, ::1], int64)),
+        Tuple((float64[:, :, ::1], int64, int64, int64, float64)),
+        Tuple((complex128[:, ::1], complex128[:, :, ::1])),
+        Tuple((float64[:, :, ::1], int64, int64)),
+    )

@@ -36,7 +36,7 @@ def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> NDArray[np
     return np.ascontiguousarray(np.stack([taps * np.cos(angle), taps * np.sin(angle)], axis=1))
 
 
-@jit(fastmath={"reassoc", "contract"})
+@jit(inner=True, fastmath={"reassoc", "contract"})
 def _dot(taps: NDArray[np.float64], samples: NDArray[np.float64]) -> float:
     total = 0.0
     for index in range(len(taps)):
@@ -44,7 +44,7 @@ def _dot(taps: NDArray[np.float64], samples: NDArray[np.float64]) -> float:
     return total
 
 
-@jit
+@jit(inner=True)
 def decimate(
     held: NDArray[np.float64],
     present: NDArray[np.bool_],
@@ -65,6 +65,13 @@ def decimate(
         turn_cycles: The mixer's turn per output.
     """
     phases, parts, length = taps.shape
+    if length == 1:  # A ratio of 1.
+        flat, width, measured = out.reshape(-1), len(held), present[position:]
+        for part in range(width):
+            values = held[part, position:]
+            for index in range(len(out)):
+                flat[np.uint64(index * width + part)] = values[index] if measured[index] else math.nan
+        return
     for index in range(len(out)):
         start, phase = divmod(position + index * stride, phases)
         stop = start + length

@@ -32,7 +32,7 @@ def design_highpass(cutoff_hz: float, order: int, rate: float, shift_hz: float) 
     return Highpass(sections, delay_hz)
 
 
-@jit(fastmath={"contract"})
+@jit(inner=True, fastmath={"contract"})
 def filter_in_place(
     sections: NDArray[np.complex128], memory: NDArray[np.complex128], samples: NDArray[np.float64]
 ) -> None:
@@ -41,14 +41,17 @@ def filter_in_place(
         b0, b1, b2, a1, a2 = sections[section]
         first, second = memory[section]
         if samples.shape[1] == 1:
+            # The output is substituted into the recursion, which then need not wait for it.
             first_real, second_real = first.real, second.real
+            first_gain, second_gain = b1.real - a1.real * b0.real, b2.real - a2.real * b0.real
             for index in range(len(samples)):
                 value = samples[index, 0]
                 if value == value:
-                    result = b0.real * value + first_real
-                    first_real = (b1.real * value + second_real) - a1.real * result
-                    second_real = b2.real * value - a2.real * result
-                    samples[index, 0] = result
+                    samples[index, 0] = b0.real * value + first_real
+                    first_real, second_real = (
+                        (first_gain * value + second_real) - a1.real * first_real,
+                        second_gain * value - a2.real * first_real,
+                    )
             first, second = complex(first_real), complex(second_real)
         else:
             for index in range(len(samples)):

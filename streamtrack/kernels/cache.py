@@ -23,6 +23,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import compiler, serialize
+from numba.core.runtime import rtsys
 
 from streamtrack.atomic import replacing
 
@@ -127,7 +128,6 @@ class DiskCache:
         return f"{self._name[-100:]}-{hashlib.sha256(key.encode()).hexdigest()[:32]}{SUFFIX}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         if self._sources is None:
             return None
         for folder in cache_folders():
@@ -140,6 +140,9 @@ class DiskCache:
             if hashlib.sha256(stored[32:]).digest() == stored[:32]:
                 with suppress(OSError):
                     os.utime(path)
+                # Numba would also import its whole library here, which takes half a second and only
+                # compiling needs.
+                rtsys.initialize(context)
                 return compiler.CompileResult._rebuild(context, *pickle.loads(stored[32:]))
         return None
 

@@ -101,21 +101,20 @@ def _radix_two(work: Cursor, row: Any, low: Any, high: Any) -> None:
 
 
 @vector_operation
-def _complex_power(work: Cursor, row: Any, source: Any, power: Cursor, target: Any) -> None:
-    (power + target).store(_load(work + source, row).power())
+def _complex_power(work: Cursor, row: Any, source: Any, target: Any) -> None:
+    (work + target).store(_load(work + source, row).power())
 
 
 @vector_operation
 def _real_power(
-    work: Cursor, turns: Cursor, row: Any, start: Any, bins: Any, power: Cursor, low: Any, high: Any
+    work: Cursor, turns: Cursor, row: Any, ahead: Any, behind: Any, turn: Any, target: Any
 ) -> None:
-    """Untangle even and odd samples' spectra, for the bins from ``low`` and their mirrors from ``high``."""
-    ahead = _load(work + start + low, row)
-    mirror = Complex(*(part.flipped() for part in _load(work + start + high, row)))
-    even = Complex(ahead.real + mirror.real, ahead.imag - mirror.imag)
-    odd = Complex(ahead.imag + mirror.imag, mirror.real - ahead.real).times(_load(turns + bins + low, row))
-    (power + low).store(even.plus(odd).power() * 0.25)
-    (power + high).store((even.minus(odd).power() * 0.25).flipped())
+    """Untangle the even and the odd samples' spectra, from some bins and their mirror images."""
+    own = _load(work + ahead, row)
+    mirror = Complex(*(part.flipped() for part in _load(work + behind, row)))
+    even = Complex(own.real + mirror.real, own.imag - mirror.imag)
+    odd = Complex(own.imag + mirror.imag, mirror.real - own.real).times(_load(turns + turn, row))
+    (work + target).store(even.plus(odd).power() * 0.25)
 
 
 @jit(inner=True)
@@ -141,8 +140,8 @@ def _transform(work: Floats, turns: Floats, size: int) -> int:
 
 
 @jit(inner=True)
-def power_spectrum(fft: Fft, bins: int, real: bool, power: Floats) -> None:
-    """Transform the first ``bins`` of ``fft.work[:2]`` and put the squared magnitudes in ``power``.
+def power_spectrum(fft: Fft, bins: int, real: bool, first: int, power: Floats) -> None:
+    """Transform the first ``bins`` of ``fft.work[:2]``, and fill ``power`` from bin ``first`` on.
 
     Real samples come packed, even ones as real parts and odd ones as imaginary parts, and their bins run
     from 0 Hz up. The bins of complex samples run up from minus the Nyquist frequency.
@@ -151,15 +150,13 @@ def power_spectrum(fft: Fft, bins: int, real: bool, power: Floats) -> None:
     for k in range(bins, size):  # Too few for the vectors: pad with zeros, and thin the spectrum afterwards.
         work[0, k] = work[1, k] = 0
     start, row = _transform(work, turns, size), work.shape[1]
-    result, spare = (2, 0) if start else (0, 2)
-    spectrum = power if size == bins else work[spare]
-    if real:
-        spectrum[0] = (work[result, 0] + work[result + 1, 0]) ** 2
-        for k in range(1, size // 2, WIDTH):
-            _real_power(work, turns, row, start, size, spectrum, k, size - k - WIDTH + 1)
-    else:
-        for k in range(0, size, WIDTH):
-            _complex_power(work, row, start + k, spectrum, k ^ size // 2)
-    if size > bins:
-        for k in range(bins):
-            power[k] = spectrum[k * (size // bins)]
+    result, spare, spacing = 2 if start else 0, 0 if start else 2, size // bins
+    work[result, size], work[result + 1, size] = work[result, 0], work[result + 1, 0]
+    for k in range(first * spacing & -WIDTH, (first + len(power)) * spacing, WIDTH):
+        if real:
+            _real_power(work, turns, row, start + k, start + size - k - WIDTH + 1, size + k, spare * row + k)
+        else:
+            _complex_power(work, row, start + (k ^ size // 2), spare * row + k)
+    spectrum = work[spare, first * spacing :]
+    for k in range(len(power)):
+        power[k] = spectrum[np.uint64(k * spacing)]

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast, overload
 import numba
 
 from streamtrack.kernels.cache import DiskCache
+from streamtrack.kernels.pipelines import EntryCompiler, InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,15 +23,26 @@ def jit(function: Any = None, /, *, inner: bool = False, **options: Any) -> Any:
     An ``inner`` function is called only by compiled code and cannot allocate: it compiles sooner, and
     counts no references to the arrays that it is given.
     """
+    usual = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
     if inner:
-        options |= {"no_cpython_wrapper": True, "_nrt": False}
+        usual |= {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": InnerCompiler}
 
     def decorate(plain: Function) -> Function:
-        compiled = numba.njit(**{"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options})(
-            plain
-        )
-        if plain.__closure__ is None:  # What a closure captures is not in the cache's key.
+        compiled = numba.njit(**usual | options)(plain)
+        if not inner and plain.__closure__ is None:  # What a closure captures is not in the cache's key.
             compiled._cache = DiskCache(plain)
         return cast(Function, compiled)
 
     return decorate if function is None else decorate(function)
+
+
+def entry_point(function: Any, *kinds: Any) -> Callable[..., Any]:
+    """A jitted function's code for these Numba types. Calling it skips the search for a signature, which
+    takes many microseconds for a named tuple, and so the caller must pass what it promised."""
+    return cast(Callable[..., Any], function.compile(kinds))
+
+
+def shortcut(function: Function) -> Function:
+    """The same for a function that has just been called: for later calls with arguments of the same types."""
+    kinds = cast(Any, function).signatures
+    return cast(Function, entry_point(function, *kinds[0])) if len(kinds) == 1 else function

@@ -17,7 +17,7 @@ def scratch_size(n: int) -> int:
     return 2 * n * (n + 1)
 
 
-@jit(fastmath={"reassoc", "contract"}, forceinline=True)
+@jit(inner=True, fastmath={"reassoc", "contract"}, forceinline=True)
 def _dot(a: Floats, a_start: int, b: Floats, b_start: int, n: int) -> float:
     total = 0.0
     for i in range(n):  # Unsigned indices spare the test for wrapping around.
@@ -25,19 +25,19 @@ def _dot(a: Floats, a_start: int, b: Floats, b_start: int, n: int) -> float:
     return total
 
 
-@jit(fastmath={"contract"}, forceinline=True)
+@jit(inner=True, fastmath={"contract"}, forceinline=True)
 def _add_scaled(target: Floats, start: int, factor: float, source: Floats, source_start: int, n: int) -> None:
     for i in range(n):
         target[np.uint64(start + i)] += factor * source[np.uint64(source_start + i)]
 
 
-@jit(forceinline=True)
+@jit(inner=True, forceinline=True)
 def _copy(target: Floats, start: int, source: Floats, source_start: int, n: int) -> None:
     for i in range(n):
         target[np.uint64(start + i)] = source[np.uint64(source_start + i)]
 
 
-@jit(_nrt=False)
+@jit(inner=True)
 def _chain_correction(record: Floats, n: int, scratch: Floats) -> None:
     """λ ← λ_b + Ψ_bᵀ λ, where λ is scratch[:n]."""
     _copy(scratch, n, record, 2 * n * n, n)
@@ -46,7 +46,7 @@ def _chain_correction(record: Floats, n: int, scratch: Floats) -> None:
     _copy(scratch, 0, scratch, n, n)
 
 
-@jit(_nrt=False)
+@jit(inner=True)
 def _chain_information(record: Floats, n: int, scratch: Floats) -> None:
     """Λ ← Λ_b + Ψ_bᵀ Λ Ψ_b, where Λ follows the first 2n numbers of scratch."""
     information, product = 2 * n, 2 * n + n * n
@@ -61,14 +61,14 @@ def _chain_information(record: Floats, n: int, scratch: Floats) -> None:
             _add_scaled(scratch, information + i * n, record[k * n + i], scratch, product + k * n, n)
 
 
-@jit(_nrt=False)
+@jit(inner=True)
 def _correct_mean(state: Floats, n: int, scratch: Floats, mean: Floats) -> None:
     """m + Pλ."""
     for i in range(n):
         mean[i] = state[i] + _dot(state, n + i * n, scratch, 0, n)
 
 
-@jit(forceinline=True)
+@jit(inner=True, forceinline=True)
 def _quadratic(matrix: Floats, matrix_start: int, vector: Floats, vector_start: int, n: int) -> float:
     total = 0.0
     for i in range(n):

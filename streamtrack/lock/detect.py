@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from streamtrack.kernels.jit import jit
+from streamtrack.kernels.pinned import pinned
 from streamtrack.lock.evidence import Comb, add_evidence
 from streamtrack.lock.path import FRAMES, SILENT, choice_before, extend, newest_choice
 from streamtrack.lock.salience import SCALES, Analyser, measure_salience
@@ -79,7 +80,7 @@ def revise_paths(model: Model, tuning: Tuning, channel: Channel, listener: Liste
     """Find each track's best path up to frame ``step - 1``, and write it in the marks."""
     ring = len(channel.marks)
     for track in range(model.tracks):
-        trellis = trellis_of(listener, track)
+        trellis = pinned(trellis_of(listener, track))
         for frame in range(max(0, step - UNSETTLED_FRAMES), step):
             extend(trellis, tuning, frame)
         mark = channel.marks[frame_slot(model, ring, step), track]

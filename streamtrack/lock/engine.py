@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from streamtrack.conditioning.conditioner import Conditioner
 from streamtrack.kernels.coefficients import build_coefficients
+from streamtrack.kernels.jit import shortcut
 from streamtrack.lock import loop
 from streamtrack.lock.detect import UNSETTLED_FRAMES
 from streamtrack.lock.dynamics import Dynamics, model_parameters, preset_dynamics, structure_for
@@ -57,7 +58,7 @@ class Engine:
         """The last block that has run."""
         self.sharing = channels
         """Channels that share the limit on memory."""
-        self._centre_hz = centre_hz
+        self._centre_hz, self._loop = centre_hz, loop.run
         hop_samples = plan.block_samples * plan.blocks_per_hop
         self._first_hop = math.ceil(first_input / (plan.ratio * hop_samples))
         self._live_hops = self._smoothed_hops = 0
@@ -93,16 +94,18 @@ class Engine:
                 self.sharing,
                 self.head + len(samples) // self.plan.ratio // self.plan.block_samples,
             )
-        self._append(self._conditioner.process(samples))
-        return self._run(self._whole_blocks(), self._whole_blocks())
+        self._append(samples)
+        last = self._whole_blocks()
+        return self._run(last, last)
 
     def flush(self) -> tuple[Rows, Rows]:
         """The remaining rows. The engine takes nothing after this."""
-        self._append(self._conditioner.flush())
+        self._append(self._conditioner.tail())
         last, plan = self._whole_blocks(), self.plan
         # Missing samples let the last part of a block run, and the longest windows reach the last frames.
         beyond = (UNSETTLED_FRAMES + 1) * plan.step_samples + plan.block_samples
-        self._append(np.full((len(self.dynamics), beyond, self.structure.measurements), np.nan))
+        start = self._extend(beyond)
+        self.machine.channels.samples[:, start : self._filled] = np.nan
         live, smoothed = self._run(self._whole_blocks(), last)
         rest = self._new_rows(self._hops_through(last) - self._smoothed_hops)
         if len(rest):
@@ -137,7 +140,9 @@ class Engine:
         live = self._new_rows(self._hops_through(last_with_rows) - self._live_hops)
         smoothed = self._new_rows(self._hops_through(min(last - lag, last_with_rows)) - self._smoothed_hops)
         if last > self.head:
-            loop.run(self.machine, self.head + 1, last, lag, live, smoothed)
+            self._loop(self.machine, self.head + 1, last, lag, live, smoothed)
+            if self._loop is loop.run:
+                self._loop = shortcut(loop.run)
         rows = (
             Rows(self._first_hop + self._live_hops, live),
             Rows(self._first_hop + self._smoothed_hops, smoothed),
@@ -147,9 +152,13 @@ class Engine:
         self._smoothed_hops += len(smoothed)
         return rows
 
-    def _append(self, conditioned: Doubles) -> None:
+    def _append(self, samples: NDArray[Any]) -> None:
+        start = self._extend(self._conditioner.outputs_for(len(samples)))
+        self._conditioner.write(samples, self.machine.channels.samples, start)
+
+    def _extend(self, count: int) -> int:
+        """Make room for ``count`` more conditioned samples, and return where they go."""
         samples, origin = self.machine.channels[:2]
-        count = conditioned.shape[1]
         if self._filled + count > samples.shape[1]:
             spent = max(0, int(origin[0, 0]) + self.head * self.plan.block_samples - self._history)
             kept = samples[:, spent : self._filled]
@@ -159,8 +168,8 @@ class Engine:
                 samples = np.empty((len(samples), size + size // 4, samples.shape[2]))
                 self._replace_channels(samples=samples)
             samples[:, : self._filled] = kept
-        samples[:, self._filled : self._filled + count] = conditioned
         self._filled += count
+        return self._filled - count
 
     def _lengthen_rings(self, blocks: int) -> None:
         """For ``lag="full"``, the rings never wrap."""

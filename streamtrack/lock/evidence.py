@@ -39,6 +39,14 @@ def comb_harmonics(plan: Plan) -> int:
     return 2 * plan.harmonics if plan.harmonics > 3 else plan.harmonics
 
 
+def comb_span_hz(plan: Plan) -> tuple[float, float]:
+    """The lowest and the highest frequency that a tooth can read. The last candidate may pass fmax."""
+    harmonics = comb_harmonics(plan)
+    multiples = (0.5, harmonics + 0.5) if harmonics > 1 else (1.0,)
+    ends_hz = [multiple * hz for multiple in multiples for hz in (plan.fmin, plan.fmax + 0.5 / plan.window_s)]
+    return min(ends_hz), max(ends_hz)
+
+
 def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
     harmonics = comb_harmonics(plan)
     grid_hz = _candidates(plan, harmonics)

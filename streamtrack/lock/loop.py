@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from streamtrack.kernels.jit import jit
+from streamtrack.kernels.pinned import pinned
 from streamtrack.kernels.smoother import Indices, smooth_all, smooth_lagged
 from streamtrack.lock.blocks import begin_block, end_block, run_block, run_lanes
 from streamtrack.lock.detect import gather_evidence, revise_paths
@@ -46,25 +47,27 @@ def run(machine: Machine, first: int, last: int, lag: int, live: Doubles, smooth
     Block 1, and every ``blocks_per_hop`` after it, has a live row at once and a smoothed one ``lag``
     blocks later.
     """
-    model, tuning, analyser, comb, channels, listeners, work = machine
+    parts = pinned(machine)
+    model, tuning, analyser, comb = parts.model, parts.tuning, parts.analyser, parts.comb
+    channels, listeners, work = parts.channels, parts.listeners, parts.work
     count, hop = len(channels.states), model.blocks_per_hop
     live_rows = smoothed_rows = 0
     for block in range(first, last + 1):
         if work.lanes_address:
             for index in range(count):
-                begin_block(model, tuning, channel_of(channels, index), block)
+                begin_block(model, tuning, pinned(channel_of(channels, index)), block)
             run_lanes(work.lanes_address, work.lanes, model, channels, block)
         step, inside = divmod(block, model.blocks_per_step)
         live_due = (block - 1) % hop == 0 and live_rows < len(live)
         smoothed_due = block > lag and (block - lag - 1) % hop == 0 and smoothed_rows < len(smoothed)
         for index in range(count):
-            channel = channel_of(channels, index)
+            channel = pinned(channel_of(channels, index))
             if work.lanes_address:
                 end_block(model, tuning, channel, block)
             else:
                 run_block(model, tuning, channel, block)
             if inside == 0:
-                listener = listener_of(listeners, index)
+                listener = pinned(listener_of(listeners, index))
                 gather_evidence(model, tuning, analyser, comb, channel, listener, step)
                 revise_paths(model, tuning, channel, listener, step)
                 follow_paths(model, tuning, comb, channel, step)
@@ -94,9 +97,10 @@ def finish(
     machine: Machine, first: int, last: int, means: Doubles, variances: Doubles, smoothed: Doubles
 ) -> None:
     """Write the rows from block ``first`` on, each smoothed with every block up to ``last``."""
-    model, work = machine.model, machine.work
-    for index in range(len(machine.channels.states)):
-        channel = channel_of(machine.channels, index)
+    parts = pinned(machine)
+    model, work = parts.model, parts.work
+    for index in range(len(parts.channels.states)):
+        channel = pinned(channel_of(parts.channels, index))
         smooth_all(
             channel.states,
             channel.records,
@@ -112,8 +116,8 @@ def finish(
             place = row * model.blocks_per_hop
             write_rows(
                 model,
-                machine.tuning,
-                machine.comb,
+                parts.tuning,
+                parts.comb,
                 channel,
                 first + place,
                 last,

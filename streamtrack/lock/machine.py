@@ -9,7 +9,7 @@ from streamtrack.kernels.link import link, link_code
 from streamtrack.kernels.smoother import scratch_size
 from streamtrack.kernels.variants import step_address
 from streamtrack.lock.dynamics import structure_for
-from streamtrack.lock.evidence import comb_harmonics, make_comb
+from streamtrack.lock.evidence import comb_harmonics, comb_span_hz, make_comb
 from streamtrack.lock.loop import Machine, Workspace
 from streamtrack.lock.path import FRAMES, MARGIN, SILENT, SUMMARY
 from streamtrack.lock.salience import BACKGROUND, make_analyser
@@ -77,7 +77,9 @@ def make_machine(
     )
     reach = comb_harmonics(plan)
     band_hz = min(plan.fmin, reach * plan.fmin), max(plan.fmax, reach * plan.fmax)
-    analyser = make_analyser(plan.step_samples, plan.rate, plan.shift_hz, plan.complex_samples, band_hz)
+    analyser = make_analyser(
+        plan.step_samples, plan.rate, plan.shift_hz, plan.complex_samples, band_hz, comb_span_hz(plan)
+    )
     comb = make_comb(plan, analyser, tuning)
     frequencies = np.array([structure.frequency_index(track) for track in range(structure.tracks)])
 

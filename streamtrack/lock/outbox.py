@@ -3,12 +3,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.kernels.jit import jit
 from streamtrack.lock.engine import Rows
 from streamtrack.lock.rows import COLUMNS
 from streamtrack.lock.state import Doubles
 
 TABLE_COLUMNS = ("time_s", "channel", "track", *COLUMNS)
 _NOTHING = np.empty((len(TABLE_COLUMNS), 0))
+
+
+@jit(_nrt=False)
+def _tabulate(values: Doubles, first_hop: int, hop_s: float, first_channel: int, table: Doubles) -> None:
+    hops, channels, columns, tracks = values.shape
+    for hop in range(hops):
+        for channel in range(channels):
+            for track in range(tracks):
+                row = table[:, hop, channel, track]
+                row[0], row[1], row[2] = (first_hop + hop) * hop_s, first_channel + channel, track
+                for column in range(columns):
+                    row[3 + column] = values[hop, channel, column, track]
 
 
 class Outbox:
@@ -26,11 +39,8 @@ class Outbox:
         if not hops:
             return
         table = np.empty((len(TABLE_COLUMNS), hops, channels, tracks))
-        table[0] = (np.arange(rows.first, rows.first + hops) * hop_s)[:, None, None]
-        table[1] = np.arange(first_channel, first_channel + channels)[:, None]
-        table[2] = np.arange(tracks)
-        table[3:] = rows.values.transpose(2, 0, 1, 3)
-        if rows.first * hop_s < self.released_s or not serving.all():
+        _tabulate(rows.values, rows.first, hop_s, first_channel, table)
+        if rows.first * hop_s < self.released_s or np.count_nonzero(serving) < channels:
             table = table[:, table[0, :, 0, 0] >= self.released_s][:, :, serving]
         self._waiting.append(table.reshape(len(table), -1))
 

@@ -31,7 +31,10 @@ class Analyser(NamedTuple):
     fft: Fft
     tapers: NDArray[np.float64]
     length: int
+    fft_bins: int
+    skipped: int
     bins: int
+    """Of the FFT's bins, only these, after the skipped ones, are looked at."""
     lowest_hz: float
     bin_hz: float
     guard: int
@@ -49,33 +52,47 @@ class Analyser(NamedTuple):
 
 
 def make_analyser(
-    step_samples: int, rate: float, shift_hz: float, complex_samples: bool, band_hz: tuple[float, float]
+    step_samples: int,
+    rate: float,
+    shift_hz: float,
+    complex_samples: bool,
+    band_hz: tuple[float, float],
+    read_hz: tuple[float, float],
 ) -> Analyser:
+    """``band_hz`` can hold a harmonic, and salience is wanted over ``read_hz``, which includes it."""
     length = 2 * step_samples
     size = max(32, 2 ** math.ceil(math.log2(_PADDING * length)))
-    bins = size if complex_samples else size // 2
-    most = bins << SCALES - 1
+    fft_bins = size if complex_samples else size // 2
     tapers = np.zeros((SCALES, length << SCALES - 1))
     for scale in range(SCALES):
         count = length << scale
         tapers[scale, :count] = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
     per_cycle = size / length
     lowest_hz = shift_hz - rate / 2 if complex_samples else 0.0
-    first, last = (int(np.clip((hz - lowest_hz) * size / rate, 0, bins - 1)) for hz in band_hz)
-    flank = min(round(_FLANK_CYCLES * per_cycle), bins // 4)
+    guard, flank = round(_GUARD_CYCLES * per_cycle), min(round(_FLANK_CYCLES * per_cycle), fft_bins // 4)
+    block = min(round(_FLOOR_BLOCK_CYCLES * per_cycle / 2), fft_bins)
+    first, last, low, high = (
+        int(min(max((hz - lowest_hz) * size / rate, 0), fft_bins - 1)) for hz in (*band_hz, *read_hz)
+    )
+    margin = max(guard + flank, block) + 2  # A bin's two backgrounds come from this far on each side.
+    skipped = max(0, (low - margin) // block) * block
+    bins = min(fft_bins, ((high + margin) // block + 1) * block) - skipped
+    most = bins << SCALES - 1
     level, sums, background, salience = np.zeros((4, 2 * most + 2), np.float32)
     return Analyser(
         fft=make_fft(size << SCALES - 1),
         tapers=tapers,
         length=length,
+        fft_bins=fft_bins,
+        skipped=skipped,
         bins=bins,
-        lowest_hz=lowest_hz,
+        lowest_hz=lowest_hz + skipped * rate / size,
         bin_hz=rate / size,
-        guard=round(_GUARD_CYCLES * per_cycle),
+        guard=guard,
         flank=flank,
-        block=min(round(_FLOOR_BLOCK_CYCLES * per_cycle / 2), bins),
-        first=first,
-        last=last + 1,
+        block=block,
+        first=first - skipped,
+        last=last + 1 - skipped,
         level=level,
         sums=sums,
         background=background,
@@ -106,8 +123,10 @@ def _load_frame(analyser: Analyser, scale: int, samples: NDArray[np.float64], en
     if measured < 0.05 * count or energy < _QUIETEST * measured:
         return 0.0
     gain, real, imag = 1 / math.sqrt(energy), analyser.fft.work[0], analyser.fft.work[1]
-    for index in range(analyser.bins << scale):
-        real[index] = imag[index] = 0
+    for part in range(2):
+        padding = analyser.fft.work[part, count * parts // 2 : analyser.fft_bins << scale]
+        for index in range(len(padding)):
+            padding[index] = 0
     if parts == 1:
         for index in range(count // 2):
             even, odd = values[2 * index] * taper[2 * index], values[2 * index + 1] * taper[2 * index + 1]
@@ -225,7 +244,8 @@ def measure_salience(
         for index in range(count):
             analyser.salience[index] = 0
         return
-    power_spectrum(analyser.fft, count, samples.shape[1] == 1, analyser.level)
+    real, skipped = samples.shape[1] == 1, analyser.skipped << scale
+    power_spectrum(analyser.fft, analyser.fft_bins << scale, real, skipped, analyser.level[:count])
     _take_logarithms(analyser.level, count)
     # Levels are relative to the frame, so that single precision gives the same answers at any gain.
     offset = math.log(mean_square)

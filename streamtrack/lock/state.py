@@ -93,24 +93,27 @@ class Listener(NamedTuple):
 
 @jit(inner=True)
 def channel_of(group: Channel, index: int) -> Channel:
-    samples, origin, states, records, marks, levels, coefficients, drift = group
     return Channel(
-        samples[index],
-        origin[index],
-        states[index],
-        records[index],
-        marks[index],
-        levels[index],
-        coefficients[index],
-        drift[index],
+        group.samples[index],
+        group.origin[index],
+        group.states[index],
+        group.records[index],
+        group.marks[index],
+        group.levels[index],
+        group.coefficients[index],
+        group.drift[index],
     )
 
 
 @jit(inner=True)
 def listener_of(group: Listener, index: int) -> Listener:
-    floor, background, evidence, scores, summary, spread = group
     return Listener(
-        floor[index], background[index], evidence[index], scores[index], summary[index], spread[index]
+        group.floor[index],
+        group.background[index],
+        group.evidence[index],
+        group.scores[index],
+        group.summary[index],
+        group.spread[index],
     )
 
 

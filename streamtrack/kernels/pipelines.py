@@ -1,0 +1,52 @@
+"""Numba's compiler, less work that it repeats. Together these halve the time of a first start."""
+
+import gc
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into its callers.
+
+    Numba would optimise it and make machine code of it, and then do both again for each caller above it.
+    """
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class EntryCompiler(Compiler):  # type: ignore[misc]
+    """For functions that Python calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        # The compiler makes millions of objects that live until it ends, and the collector rescans them.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class InnerCompiler(Compiler):  # type: ignore[misc]
+    """For functions that only compiled code calls."""
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
