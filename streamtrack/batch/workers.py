@@ -1,5 +1,6 @@
 """Running jobs on this machine's cores, or on a Dask cluster. Both yield outcomes as they come."""
 
+import logging
 import multiprocessing
 import os
 import queue
@@ -68,6 +69,9 @@ def run_on_cluster(jobs: list[Job], address: str, stopped: Callable[[], bool], n
     except ImportError:
         raise StreamtrackError("--scheduler needs Dask; run `pip install 'streamtrack[cluster]'`") from None
     dask: Any = distributed
+    logging.getLogger("distributed").setLevel(
+        logging.CRITICAL
+    )  # It logs tracebacks for faults that we report.
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:

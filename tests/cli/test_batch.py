@@ -74,10 +74,10 @@ def test_an_interrupted_run_leaves_only_whole_files(launch):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_files_as_a_local_run(command, launch):
-    pytest.importorskip("distributed")
+    distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
     for number in range(6):
-        write_tone(f"in/{number}.wav", 900 + 100 * number, seconds=20)
-    assert command(f"batch in -o local {FLAGS}").status == 0
+        write_tone(f"in/{number}.wav", 900 + 100 * number, seconds=5)
+    assert command(f"batch in -o local -j 1 {FLAGS}").status == 0
 
     private = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
     quiet = {"program": [sys.executable, "-m", "dask"], "stderr": subprocess.DEVNULL}
@@ -86,18 +86,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_files_as_a_local_run(comma
     address = json.loads(Path("scheduler.json").read_text())["address"]
     worker = f"worker {address} {private} --nthreads 1 --no-nanny --local-directory scratch"
 
-    # The second worker starts once the first is frozen in the middle of a file, so that file must be redone.
-    doomed = launch(worker, **quiet)
+    doomed, _ = launch(worker, **quiet), launch(worker, **quiet)
+    with distributed.Client(address, timeout=PATIENCE_S) as client:
+        client.wait_for_workers(2, PATIENCE_S)
     batch = launch(f"batch in -o cluster {FLAGS} --scheduler {address}")
 
     def frozen_mid_file():
         doomed.send_signal(signal.SIGSTOP)
-        if any(Path("cluster").glob("*.csv")) and any(Path("cluster").glob(".partial-*/*.csv")):
+        if any(file.path.endswith(".wav") for file in psutil.Process(doomed.pid).open_files()):
             return True
-        return doomed.send_signal(signal.SIGCONT)
+        doomed.send_signal(signal.SIGCONT)
+        return False
 
     wait_until(frozen_mid_file, PATIENCE_S)
-    launch(worker, **quiet)
     doomed.kill()
     summary, said = batch.communicate(timeout=PATIENCE_S)
     assert batch.returncode == 0, said
