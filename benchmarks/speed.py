@@ -104,6 +104,7 @@ def stream(chunks, **settings):
     tracker, locked, rows = streamtrack.Tracker(SAMPLE_RATE, **settings), 0, 0
     for chunk in chunks:
         flags = tracker.process(chunk).locked
+        len(tracker.live)  # A live display reads these too.
         locked, rows = locked + np.count_nonzero(flags), rows + len(flags)
     tracker.flush()
     return locked / rows

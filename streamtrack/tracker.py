@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
-from streamtrack.fitting.adapt import AdaptiveEngine
 from streamtrack.fitting.parameters import given_parameters
 from streamtrack.fitting.streaming import filled_in, fitted_engine
 from streamtrack.lock.crew import Crew
@@ -149,6 +148,8 @@ class Tracker:
         if self._given is not None:
             return fitted_engine(self._given, plan, channels, first_input)
         if self._settings.params == "adapt":
+            from streamtrack.fitting.adapt import AdaptiveEngine
+
             return AdaptiveEngine(plan, channels, first_input, blended=self._blended, realtime=self._realtime)
         return Engine(plan, channels, first_input)
 

@@ -110,6 +110,11 @@ def _highpass_for(plan: Plan) -> Highpass:
 
 
 @jit(inner=True)
+def _usable(real: float, imag: float) -> bool:
+    return (abs(real) < _LARGEST) & (abs(imag) < _LARGEST)
+
+
+@jit(inner=True)
 def _hold(
     samples: NDArray[np.float64],
     offset: NDArray[np.float64],
@@ -119,22 +124,21 @@ def _hold(
 ) -> None:
     """Append (n, channels, parts) samples less their offset. A missing one is held as zero."""
     count, channels, parts = samples.shape
+    for channel in range(channels):
+        for index in range(count if math.isnan(offset[channel, 0]) else 0):
+            first, last = samples[index, channel, 0], samples[index, channel, parts - 1]
+            if _usable(first, last):
+                offset[channel, 0], offset[channel, parts - 1] = first, last
+                break
     for start in range(0, count, _TILE_SAMPLES):  # Every channel is read while the tile is in the cache.
         for channel in range(channels):
-            tile, measured = (
-                samples[start : start + _TILE_SAMPLES, channel],
-                present[channel, filled + start :],
-            )
             for part in range(parts):
-                level, kept = offset[channel, part], held[channel, part, filled + start :]
-                for index in range(len(tile)):
-                    value = tile[index, part]
-                    measured[index] = usable = (abs(value) < _LARGEST) & (
-                        abs(tile[index, parts - 1 - part]) < _LARGEST
-                    )
-                    if level != level and usable:
-                        offset[channel, part] = level = value
-                    kept[index] = value - level if usable else 0.0
+                tile = samples[start : start + _TILE_SAMPLES, channel]
+                own, other, level = tile[:, part], tile[:, parts - 1 - part], offset[channel, part]
+                kept, measured = held[channel, part, filled + start :], present[channel, filled + start :]
+                for index in range(len(own)):
+                    measured[index] = usable = _usable(own[index], other[index])
+                    kept[index] = own[index] - level if usable else 0.0
 
 
 @jit(_nrt=False)

@@ -65,12 +65,11 @@ def decimate(
         turn_cycles: The mixer's turn per output.
     """
     phases, parts, length = taps.shape
-    if length == 1:  # A ratio of 1.
-        flat, width, measured = out.reshape(-1), len(held), present[position:]
-        for part in range(width):
-            values = held[part, position:]
-            for index in range(len(out)):
-                flat[np.uint64(index * width + part)] = values[index] if measured[index] else math.nan
+    if length == 1 and len(held) == 1:  # Real samples at a ratio of 1.
+        values, measured, flat = held[0, position:], present[position:], out.reshape(-1)
+        for index in range(len(flat)):
+            value = values[index]
+            flat[index] = value if measured[index] else math.nan
         return
     for index in range(len(out)):
         start, phase = divmod(position + index * stride, phases)

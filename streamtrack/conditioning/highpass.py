@@ -1,6 +1,7 @@
 """Rejecting DC, rumble and clutter with a Butterworth high-pass filter about the input's 0 Hz."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ class Highpass(NamedTuple):
     """The group delay at a frequency f well above the cut-off is this over f²."""
 
 
+@lru_cache(maxsize=64)
 def design_highpass(cutoff_hz: float, order: int, rate: float, shift_hz: float) -> Highpass:
     """A filter of even ``order`` for samples at ``rate`` that were mixed down by ``shift_hz``."""
     warped = math.tan(math.pi * min(cutoff_hz / rate, 0.45))

@@ -25,7 +25,9 @@ class Fft(NamedTuple):
     turns: Floats
     """Rows of real and imaginary parts. For each size n, exp(−2πik/n) for k < n/2 starts at n/2."""
     work: Floats
-    """Four rows: the input's real and imaginary parts, then scratch."""
+    """Scratch: two pairs of such rows."""
+    frame: Floats
+    """The input: real samples, or real and imaginary parts in turn. It shares its memory with ``work``."""
 
 
 def _aligned(rows: int, length: int) -> Floats:
@@ -37,7 +39,8 @@ def _aligned(rows: int, length: int) -> Floats:
 def make_fft(largest: int) -> Fft:
     """``largest`` counts samples, real or complex."""
     largest = max(largest, 2 * _FEWEST_BINS)
-    fft = Fft(_aligned(2, largest + _ROW_PADDING), _aligned(4, largest + _ROW_PADDING))
+    work = _aligned(4, largest + _ROW_PADDING)
+    fft = Fft(_aligned(2, largest + _ROW_PADDING), work, work[:2].reshape(-1))
     for half in 2 ** np.arange(largest.bit_length() - 1):
         angle = -np.pi * np.arange(half) / half
         fft.turns[:, half : 2 * half] = np.cos(angle), np.sin(angle)
@@ -47,6 +50,11 @@ def make_fft(largest: int) -> Fft:
 def _load(at: Cursor, row: Any, count: int = WIDTH) -> Complex:
     """``row`` is how far the imaginary parts lie after the real ones."""
     return Complex(at.load(count), (at + row).load(count))
+
+
+def _load_pairs(at: Cursor) -> Complex:
+    low, high = at.load(), (at + WIDTH).load()
+    return Complex(*(low.shuffled(range(part, 2 * WIDTH, 2), high) for part in (0, 1)))
 
 
 def _store(at: Cursor, row: Any, value: Complex) -> None:
@@ -66,8 +74,8 @@ def _radix_four(
     stride: Any,
 ) -> None:
     """WIDTH butterflies. Each ``run`` of them shares a twiddle factor, and their outputs lie side by side."""
-    start = work + source
-    a, b, c, d = (_load(at, row) for at in accumulate([quarter] * 3, initial=start))
+    places = accumulate([quarter] * 3, initial=work + source)
+    a, b, c, d = (_load_pairs(at) if run == 1 else _load(at, row) for at in places)
     even, odd, gap = a.plus(c), b.plus(d), a.minus(c)
     turned = Complex(b.imag - d.imag, d.real - b.real)
     factors = _load(turns + turn, row, WIDTH // run)
@@ -122,7 +130,7 @@ def _transform(work: Floats, turns: Floats, size: int) -> int:
     """Returns where in the flattened ``work`` the result starts."""
     row, quarter = work.shape[1], size // 4
     for k in range(0, quarter, WIDTH):
-        _first_butterflies(work, turns, row, k, quarter, size // 2 + k, 2 * row + 4 * k, WIDTH)
+        _first_butterflies(work, turns, row, 2 * k, 2 * quarter, size // 2 + k, 2 * row + 4 * k, WIDTH)
     for k in range(0, quarter, WIDTH):
         _second_butterflies(work, turns, row, 2 * row + k, quarter, size // 8 + (k >> 2), 4 * k, WIDTH)
     source, shift = 0, 4
@@ -141,14 +149,13 @@ def _transform(work: Floats, turns: Floats, size: int) -> int:
 
 @jit(inner=True)
 def power_spectrum(fft: Fft, bins: int, real: bool, first: int, power: Floats) -> None:
-    """Transform the first ``bins`` of ``fft.work[:2]``, and fill ``power`` from bin ``first`` on.
+    """Transform the first 2 · ``bins`` numbers of ``fft.frame``, and fill ``power`` from bin ``first`` on.
 
-    Real samples come packed, even ones as real parts and odd ones as imaginary parts, and their bins run
-    from 0 Hz up. The bins of complex samples run up from minus the Nyquist frequency.
+    The bins of real samples run up from 0 Hz, and those of complex ones from minus the Nyquist frequency.
     """
     work, turns, size = fft.work, fft.turns, max(bins, _FEWEST_BINS)
-    for k in range(bins, size):  # Too few for the vectors: pad with zeros, and thin the spectrum afterwards.
-        work[0, k] = work[1, k] = 0
+    for k in range(2 * bins, 2 * size):  # Too few for the vectors: pad, and thin the spectrum afterwards.
+        fft.frame[k] = 0
     start, row = _transform(work, turns, size), work.shape[1]
     result, spare, spacing = 2 if start else 0, 0 if start else 2, size // bins
     work[result, size], work[result + 1, size] = work[result, 0], work[result + 1, 0]

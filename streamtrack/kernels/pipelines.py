@@ -8,7 +8,13 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module include these."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _LinkOnlyLibrary(_Library):
     """Code that is only ever linked into its callers.
 
     Numba would optimise it and make machine code of it, and then do both again for each caller above it.
@@ -34,6 +40,8 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
     """For functions that Python calls."""
 
     def compile_extra(self, function: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
         # The compiler makes millions of objects that live until it ends, and the collector rescans them.
         collecting = gc.isenabled()
         gc.disable()

@@ -25,7 +25,7 @@ from streamtrack.settings import Settings
 MakeEngine = Callable[[Plan, int, int], Engine]
 """From a plan, a number of channels and the index of the first sample."""
 
-_PIECE_SAMPLES = 2**15  # Long chunks are cut up, so that working memory stays small and in the cache.
+_PIECE_SAMPLES = 2**14  # Long chunks are cut up, so that working memory stays small and in the cache.
 _WORTH_THREADS = 2**14
 _LONGEST_GAP_HOPS = 1000
 _LONGEST_GAP_SAMPLES = 2**22
@@ -90,8 +90,11 @@ class Crew:
             engine = self._make(
                 make_plan(self.settings, self.sample_rate, self.iq, Choice(harmonics=count)), 1, 0
             )
-            engine.process(np.zeros((1, 1), complex if self.iq else float))
-            engine.flush()
+            silence = np.zeros((math.ceil(engine.plan.ratio), 1), complex if self.iq else float)
+            while not engine.head:
+                Outbox().add(engine.process(silence)[0], 1.0, 0, np.ones(1, np.bool_))
+            if every_choice:  # Only a live stream must be able to end at once.
+                engine.flush()
 
     def process(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) samples."""

@@ -21,6 +21,7 @@ _PADDING = 1.5
 _FLOOR_BLOCK_CYCLES = 10.0
 _GUARD_CYCLES = 2.0  # Half of a Hann window's main lobe.
 _FLANK_CYCLES = 7.0
+_HANN_POWER = 3 / 8
 _SIGNIFICANT = np.float32(1.5)
 _QUIETEST = 1e-130  # Mean square; squares of anything less would underflow in the filter.
 
@@ -29,7 +30,8 @@ class Analyser(NamedTuple):
     """Tables and scratch for the spectra. Sizes are the shortest frame's, and double with each scale."""
 
     fft: Fft
-    tapers: NDArray[np.float64]
+    tapers: Floats
+    """A row for each scale. For complex samples each weight comes twice."""
     length: int
     fft_bins: int
     skipped: int
@@ -63,10 +65,11 @@ def make_analyser(
     length = 2 * step_samples
     size = max(32, 2 ** math.ceil(math.log2(_PADDING * length)))
     fft_bins = size if complex_samples else size // 2
-    tapers = np.zeros((SCALES, length << SCALES - 1))
+    tapers = np.zeros((SCALES, length << SCALES - 1), np.float32)
     for scale in range(SCALES):
         count = length << scale
         tapers[scale, :count] = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+    tapers = tapers.repeat(2 if complex_samples else 1, axis=1)
     per_cycle = size / length
     lowest_hz = shift_hz - rate / 2 if complex_samples else 0.0
     guard, flank = round(_GUARD_CYCLES * per_cycle), min(round(_FLANK_CYCLES * per_cycle), fft_bins // 4)
@@ -107,37 +110,27 @@ BACKGROUND = np.dtype([("frames", np.float64), ("peak", np.float64)])
 @jit(inner=True, fastmath={"reassoc", "contract"})
 def _load_frame(analyser: Analyser, scale: int, samples: NDArray[np.float64], end: int) -> float:
     """Put the tapered frame, scaled to unit energy, in the FFT. Returns its mean square, or 0 for none."""
-    count, parts = analyser.length << scale, samples.shape[1]
-    values, taper = samples.reshape(-1)[(end - count) * parts : end * parts], analyser.tapers[scale]
-    energy = measured = 0.0
-    if parts == 1:
+    count, parts = (analyser.length << scale) * samples.shape[1], samples.shape[1]
+    values, taper = samples.reshape(-1)[end * parts - count : end * parts], analyser.tapers[scale]
+    energy, measured = 0.0, _HANN_POWER * count
+    for index in range(count):
+        energy += (values[index] * taper[index]) ** 2
+    if energy != energy:  # Some samples are missing.
+        energy = 0.0
         for index in range(count):
-            value = values[index] * taper[index]
-            energy += value * value if value == value else 0.0
-            measured += taper[index] ** 2 if value == value else 0.0
-    else:
-        for index in range(count):
-            square = (values[2 * index] ** 2 + values[2 * index + 1] ** 2) * taper[index] ** 2
+            square = (values[index] * taper[index]) ** 2
             energy += square if square == square else 0.0
-            measured += taper[index] ** 2 if square == square else 0.0
-    if measured < 0.05 * count or energy < _QUIETEST * measured:
+            measured -= 0.0 if square == square else taper[index] ** 2
+    if measured < 0.05 * count or energy * parts < _QUIETEST * measured:
         return 0.0
-    gain, real, imag = 1 / math.sqrt(energy), analyser.fft.work[0], analyser.fft.work[1]
-    for part in range(2):
-        padding = analyser.fft.work[part, count * parts // 2 : analyser.fft_bins << scale]
-        for index in range(len(padding)):
-            padding[index] = 0
-    if parts == 1:
-        for index in range(count // 2):
-            even, odd = values[2 * index] * taper[2 * index], values[2 * index + 1] * taper[2 * index + 1]
-            real[index] = even * gain if even == even else 0.0
-            imag[index] = odd * gain if odd == odd else 0.0
-    else:
-        for index in range(count):
-            first, second = values[2 * index] * taper[index], values[2 * index + 1] * taper[index]
-            real[index] = first * gain if first == first else 0.0
-            imag[index] = second * gain if second == second else 0.0
-    return energy / measured
+    gain, frame = 1 / math.sqrt(energy), analyser.fft.frame
+    for index in range(count):
+        value = np.float32(values[index] * gain) * taper[index]
+        frame[index] = value if value == value else np.float32(0)
+    padding = frame[count : 2 * analyser.fft_bins << scale]
+    for index in range(len(padding)):
+        padding[index] = 0
+    return energy * parts / measured
 
 
 @jit(inner=True, fastmath=True)

@@ -20,7 +20,7 @@ def test_power_spectrum_equals_numpys(bins, room, cropped, real):
     parts = np.random.default_rng(bins).standard_normal((2, bins)).astype(np.float32)
     fft, power = make_fft(room * bins * (2 if real else 1)), np.full(stop - first + 32, -1, np.float32)
     fft.work[:] = np.nan
-    fft.work[:2, :bins] = parts
+    fft.frame[: 2 * bins] = parts.T.ravel()
     call_from_python(fft, bins, real, first, power[16:-16])
     spectrum = (
         np.fft.rfft(parts.T.ravel())[:bins] if real else np.fft.fftshift(np.fft.fft(parts[0] + 1j * parts[1]))
