@@ -114,6 +114,9 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
                 if not std_hz < model.fmax - model.fmin or hz != hz:
                     hz, std_hz = (model.fmin + model.fmax) / 2, model.fmax - model.fmin
                 _reset(model, state, track, hz, 0.0, std_hz, 0.0, 0.0)
+            elif channel.marks[frame_slot(model, ring, frame - 1), track]["path"] == SILENT:
+                for derivative in range(1, model.order):
+                    state[frequency_index(model, track) + derivative] *= tuning.coast
         first = frequency_index(model, track) - 2 * model.harmonics
         for harmonic in range(model.harmonics):
             square = state[first + 2 * harmonic] ** 2 + state[first + 2 * harmonic + 1] ** 2

@@ -76,13 +76,20 @@ def gather_evidence(
 
 
 @jit(inner=True)
+def _gain(tuning: Tuning, age: int) -> float:
+    """Makes up for the share of evidence that a frame ``age`` steps old has yet to get."""
+    share = tuning.short_share if age < 2 else 1 - tuning.long_share if age < UNSETTLED_FRAMES else 1.0
+    return 1 + tuning.haste * (1 / share - 1)
+
+
+@jit(inner=True)
 def revise_paths(model: Model, tuning: Tuning, channel: Channel, listener: Listener, step: int) -> None:
     """Find each track's best path up to frame ``step - 1``, and write it in the marks."""
     ring = len(channel.marks)
     for track in range(model.tracks):
         trellis = pinned(trellis_of(listener, track))
         for frame in range(max(0, step - UNSETTLED_FRAMES), step):
-            extend(trellis, tuning, frame)
+            extend(trellis, tuning, frame, _gain(tuning, step - frame))
         mark = channel.marks[frame_slot(model, ring, step), track]
         mark["path"], mark["checked"], mark["start_hz"] = SILENT, SILENT, np.nan
         choice = newest_choice(trellis, step - 1)
@@ -91,5 +98,6 @@ def revise_paths(model: Model, tuning: Tuning, channel: Channel, listener: Liste
             if mark["path"] == choice and frame < step - UNSETTLED_FRAMES:
                 break
             place = choice if choice != SILENT else trellis.summary[frame % FRAMES]["best"]
-            mark["path"], mark["evidence"] = choice, trellis.evidence[frame % FRAMES, place]
+            mark["path"] = choice
+            mark["evidence"] = _gain(tuning, step - frame) * trellis.evidence[frame % FRAMES, place]
             choice = choice_before(trellis, tuning, frame, choice)

@@ -71,6 +71,7 @@ def make_machine(
         window_s=plan.window_s,
         block_s=plan.block_samples / plan.rate,
         delay_hz=delay_hz,
+        lead_s=0.0 if structure.continuous else 0.5 / plan.rate,
         block_samples=plan.block_samples,
         blocks_per_step=plan.blocks_per_step,
         blocks_per_hop=plan.blocks_per_hop,

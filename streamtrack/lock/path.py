@@ -45,8 +45,8 @@ def _onset_cost(tuning: Tuning, heard: int, candidate: int) -> np.float32:
 
 
 @jit(inner=True, fastmath=True)
-def extend(trellis: Trellis, tuning: Tuning, frame: int) -> None:
-    """Score ``frame`` from the frame before. Scores are kept relative to that frame's best."""
+def extend(trellis: Trellis, tuning: Tuning, frame: int, gain: float) -> None:
+    """Score ``frame``, with its evidence times ``gain``, relative to the best of the frame before."""
     before, now = trellis.summary[(frame - 1) % FRAMES], trellis.summary[frame % FRAMES]
     previous, scores = trellis.scores[(frame - 1) % FRAMES], trellis.scores[frame % FRAMES]
     evidence, count = trellis.evidence[frame % FRAMES], len(scores)
@@ -69,7 +69,7 @@ def extend(trellis: Trellis, tuning: Tuning, frame: int) -> None:
     top = np.float32(-1e30)
     for index in range(count):
         begun = silent - _onset_cost(tuning, heard, index)
-        scores[index] = max(glided[index], max(jumped, begun)) - reference + evidence[index]
+        scores[index] = max(glided[index], max(jumped, begun)) - reference + np.float32(gain) * evidence[index]
         top = max(top, scores[index])
     best = 0
     while best < count - 1 and scores[best] < top:

@@ -52,7 +52,7 @@ def write_rows(
             frame = min(block // model.blocks_per_step, newest) - 1
             rate_hz_s = path_rate(model, comb, channel, frame, newest, track)
         # The high-pass delays a frequency f by delay_hz / f², in which time the signal has moved on.
-        late_hz = rate_hz_s * model.delay_hz / (hz**2 + (8 * model.delay_hz) ** 2 + 1e-300)
+        late_hz = rate_hz_s * (model.delay_hz / (hz**2 + (8 * model.delay_hz) ** 2 + 1e-300) - model.lead_s)
         square = _squared_amplitude(model, mean, track)
         snr = min(max(square / (2 * noise + 1e-300), 1 / _SNR_RANGE), _SNR_RANGE)
         rows[0, track] = hz + late_hz

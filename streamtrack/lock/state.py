@@ -58,6 +58,8 @@ class Model(NamedTuple):
     window_s: float
     block_s: float
     delay_hz: float
+    lead_s: float
+    """A discrete filter holds V over the next sample, so V describes half a sample later."""
     block_samples: int
     blocks_per_step: int
     blocks_per_hop: int

@@ -40,6 +40,8 @@ class Tuning(NamedTuple):
     short_share: float = 0.26
     long_share: float = 0.38
     """The weights of the shortest and the longest frame; the middle one has the rest."""
+    lone_cost: float = 0.5
+    """Added to the threshold for the fundamental's share of the weight: one line is often noise."""
 
     # The best path through the evidence.
     glide_cost: float = 0.037
@@ -50,6 +52,9 @@ class Tuning(NamedTuple):
     novelty_cost: float = 0.45
     """Added to an onset, in proportion up to an octave, for its distance from the last frequency heard."""
 
+    haste: float = 0.7
+    """How far the newest frames, which only the short windows have reached, count as whole ones."""
+
     # Starting and parking the filter.
     tolerance: float = 7.5
     """Grid points by which the filter may differ from the path before it is started again."""
@@ -59,6 +64,10 @@ class Tuning(NamedTuple):
     """Grid points."""
     start_rate_std: float = 0.35
     """Cycles per window squared."""
+    coarsest: float = 0.15
+    """Cycles per window: the most that a grid point counts for in the three above."""
+    coast: float = 0.7
+    """The share of its chirp rate that a track keeps through a step with no path."""
     park_std: float = 1.0
     """Cycles per window: a filter this unsure, with no path to follow, is parked."""
 
