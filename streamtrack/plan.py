@@ -24,6 +24,7 @@ MIN_STEP_SAMPLES = 4
 MAX_WINDOW_SAMPLES = 2**20
 MOST_AUTO_HARMONICS = 6
 _TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
+_FIRST_HEARD = 4.5  # The lowest harmonic that is heard may be the fourth.
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band that one time scale serves well.
 
 
@@ -32,8 +33,10 @@ class Choice(NamedTuple):
 
     window_s: float | None = None
     harmonics: int | None = None
+    lowest_hz: float = 0.0
+    """The lowest line that was heard, or 0."""
     reach_hz: float = 0.0
-    """A frequency, of either sign, that the band must include."""
+    """How far from 0 Hz the band must reach."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     window_s = settings.window
     if window_s == "auto":
         window_s = choice.window_s or _first_window(settings, sample_rate, low, high)
-    fmin, fmax = _band(settings, iq, low, high, window_s, choice.reach_hz)
+    fmin, fmax = _band(settings, iq, low, high, window_s, choice)
     harmonics = settings.harmonics
     if harmonics == "auto":
         harmonics = 1 if iq else choice.harmonics or MOST_AUTO_HARMONICS
@@ -181,16 +184,19 @@ def _first_window(settings: Settings, sample_rate: float, low: float, high: floa
 
 
 def _band(
-    settings: Settings, iq: bool, low: float, high: float, window_s: float, reach_hz: float
+    settings: Settings, iq: bool, low: float, high: float, window_s: float, choice: Choice
 ) -> tuple[float, float]:
     fewest, most = _BAND_CYCLES
-    reach = max(most / window_s, 1.5 * abs(reach_hz))
+    # Both edges move by whole octaves, so that they seldom move.
+    reach = most / window_s * 2 ** math.ceil(math.log2(max(1.0, 1.2 * choice.reach_hz * window_s / most)))
     if settings.fmax == "auto":
         high = min(high, float(f"{max(reach, 4 * low):.2g}"))
     if settings.fmin == "auto" and iq:
         low = max(low, -float(f"{max(reach, -4 * high):.2g}"))
     elif settings.fmin == "auto":
-        low = min(max(float(f"{fewest / window_s:.2g}"), settings.clutter), high / 2)
+        # Hum and rumble far below the sound are left out, but not a fundamental that is missing.
+        octaves = math.floor(math.log2(max(1.0, choice.lowest_hz / _FIRST_HEARD * window_s / fewest)))
+        low = min(max(float(f"{fewest / window_s * 2**octaves:.2g}"), settings.clutter), high / 2)
     return low, high
 
 

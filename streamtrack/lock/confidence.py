@@ -13,6 +13,7 @@ from streamtrack.lock.state import Channel, Model, frame_slot
 from streamtrack.lock.tuning import Tuning
 
 _RISE_STEPS = 4
+_HELD_STEPS = 6
 _MOST_DISAGREEMENT = 0.5  # Cycles per window.
 _LEAST_STD = 0.02
 
@@ -26,11 +27,8 @@ def _log_ratio(part: float, whole: float, lowest: float) -> float:
 def _detector_odds(
     model: Model, tuning: Tuning, comb: Comb, channel: Channel, frame: int, track: int, hz: float
 ) -> float:
-    ring = len(channel.marks)
-    mark = channel.marks[frame_slot(model, ring, frame), track]
+    mark = channel.marks[frame_slot(model, len(channel.marks), frame), track]
     odds = tuning.evidence_weight * math.asinh(mark["evidence"])
-    if channel.marks[frame_slot(model, ring, frame - 1), track]["path"] != SILENT:
-        odds += tuning.held_weight
     if mark["path"] != SILENT:
         apart = abs(hz - comb.grid_hz[mark["path"]]) * model.window_s
         odds += tuning.path_weight - tuning.disagreement_weight * min(apart, _MOST_DISAGREEMENT)
@@ -67,12 +65,21 @@ def confidence(
         nearness = inside / step if later else 1 - inside / step
         odds += nearness * _detector_odds(model, tuning, comb, channel, frame, track, then_hz)
 
+    around = range(max(0, earlier - _HELD_STEPS), min(earlier + _HELD_STEPS + 1, head // step))
+    for frame in around:
+        if channel.marks[frame_slot(model, ring, frame), track]["path"] != SILENT:
+            odds += tuning.held_weight / len(around)
+    if channel.marks[((block - 1) // step * step + 1) % ring, track]["cut"]:
+        odds -= tuning.cut_weight
+
     # Just before a sound and just after it, the long frames see it, and an echo is periodic too.
     level = channel.levels[min(block + step, head) % ring]
     coming = level["power"]
     for ahead in range(2, _RISE_STEPS + 1):
         coming = max(coming, channel.levels[min(block + ahead * step, head) % ring]["power"])
     odds += tuning.rise_weight * _log_ratio(level["power"], coming, -3.0)
-    odds += tuning.fade_weight * _log_ratio(level["power"], level["loudest"], -6.0)
+    odds += tuning.fade_weight * _log_ratio(level["power"], level["loudest"], -8.0)
+    after, now = channel.levels[min(block + 2 * step, head) % ring], channel.levels[block % ring]
+    odds += tuning.drop_weight * _log_ratio(after["power"], now["power"], -3.0)
     odds += tuning.share_weight * _log_ratio(own, max(level["power"] - others, own), -3.0)
     return 1 / (1 + math.exp(-odds))

@@ -95,6 +95,8 @@ class Crew:
                 Outbox().add(engine.process(silence)[0], 1.0, 0, np.ones(1, np.bool_))
             if every_choice:  # Only a live stream must be able to end at once.
                 engine.flush()
+        if self._view:
+            self._view.look(np.arange(2.0)[:, None], 2, list(self._view.scales))
 
     def process(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) samples."""
@@ -197,7 +199,7 @@ class Crew:
             locked = self._locked[channel] > 0.5 * fresh / self.sample_rate
             if survey.due(locked):
                 before = survey.choice
-                survey.look(self._recent_of(channel, min(view.span, self._history(view))), fresh)
+                survey.revise(self._recent_of(channel, min(view.span, self._history(view))), fresh)
                 if survey.choice != before:
                     self._replan(view, channel, survey.choice)
         self._locked[:] = 0

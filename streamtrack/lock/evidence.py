@@ -52,6 +52,7 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
     grid_hz = _candidates(plan, harmonics)
     orders = np.arange(1, harmonics + 1)
     multiples, weights = orders.astype(float), orders**-tuning.rolloff
+    weights[0] = tuning.first_weight
     if harmonics > 1:
         padded = np.concatenate([[0], weights, [0]])
         multiples = np.concatenate([multiples, np.arange(harmonics + 1) + 0.5])

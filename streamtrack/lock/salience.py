@@ -22,6 +22,7 @@ _FLOOR_BLOCK_CYCLES = 10.0
 _GUARD_CYCLES = 2.0  # Half of a Hann window's main lobe.
 _FLANK_CYCLES = 7.0
 _HANN_POWER = 3 / 8
+_STEEPEST_NATS = 3.0
 _SIGNIFICANT = np.float32(1.5)
 _QUIETEST = 1e-130  # Mean square; squares of anything less would underflow in the filter.
 
@@ -169,7 +170,11 @@ def _fill_background(
     background, level, sums = analyser.background, analyser.level, analyser.sums
     for block in range(-1, len(floor)):
         left, right = floor[max(block, 0)], floor[min(block + 1, len(floor) - 1)]
-        start, slope = np.float32(left - offset + tuning.floor_margin), np.float32((right - left) / width)
+        span = width
+        if block < 0 and analyser.lowest_hz == 0 and len(floor) > 1:
+            # Noise that rises toward the lowest block goes on rising within it.
+            left, span = left + tuning.rumble * min(max(left - floor[1], 0.0), _STEEPEST_NATS), width // 2
+        start, slope = np.float32(left - offset + tuning.floor_margin), np.float32((right - left) / span)
         part = background[max(0, block * width + width // 2) : min(count, (block + 1) * width + width // 2)]
         for index in range(len(part)):
             part[index] = start + slope * np.float32(np.int32(index))
