@@ -7,6 +7,7 @@ import numbers
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -194,9 +195,10 @@ def _read(path: Path) -> dict[str, Any]:
     return table
 
 
-def preset_names() -> list[str]:
+@cache
+def preset_names() -> tuple[str, ...]:
     """The presets' names, in alphabetical order."""
-    return sorted(path.stem for path in _PRESETS.glob("*.toml"))
+    return tuple(sorted(path.stem for path in _PRESETS.glob("*.toml")))
 
 
 def preset_path(name: str) -> Path:

@@ -12,7 +12,7 @@ from streamtrack.model.structure import PRIOR_ORDERS, Structure
 from streamtrack.plan import Plan
 
 # In one window, the frequency wanders about this many cycles per window from where it was heading.
-_WANDER = 0.75
+_WANDER = 0.5
 # ℓ in windows: so long that the pull toward the band's centre biases nothing.
 _MEMORY_WINDOWS = 200.0
 
@@ -49,9 +49,9 @@ def preset_dynamics(plan: Plan) -> Dynamics:
         magnitude_hz=wander_hz / math.sqrt(gain * pace ** (2 * order - 1)),
         damping_per_s=0.0,
         drift_per_s=0.1 / window_s,
-        phase_noise_per_s=0.035 / window_s if plan.harmonics > 1 else 0.0,  # The jitter of pulses.
+        phase_noise_per_s=0.05 / window_s if plan.harmonics > 1 else 0.0,  # The jitter of pulses.
         amplitude_noise_per_s=0.0,
-        misfit=0.04,
+        misfit=0.03,
         outlier=1 / 16,
     )
 

@@ -67,7 +67,11 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
         bins = np.rint((tooth_hz - analyser.lowest_hz) / analyser.bin_hz * 2**scale)
         nowhere = analyser.bins << SCALES - 1
         teeth[scale] = np.where(inside, bins.clip(0, (analyser.bins << scale) - 1), nowhere)
-    bias = tuning.threshold + tuning.lone_cost * weights[0] ** 4 + tuning.absent * weights[:harmonics] @ inside[:harmonics]
+    bias = (
+        tuning.threshold
+        + tuning.lone_cost * weights[0] ** 4
+        + tuning.absent * weights[:harmonics] @ inside[:harmonics]
+    )
     if not plan.iq:
         bias += tuning.slow_cost / np.maximum(grid_hz * plan.window_s, 1.0)
     bias += np.where(np.abs(grid_hz) < plan.settings.clutter, 100.0, 0.0)

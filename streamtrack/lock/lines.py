@@ -60,7 +60,7 @@ def make_lens(plan: Plan, length: int, floor_hz: float) -> Lens:
     flank = max(2, min(round(_FLANK_CYCLES * size / length), bins // 4))
     taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
     hz = lowest_hz + np.arange(bins) * plan.rate / size
-    level, sums = np.zeros(bins + 64, np.float32), np.zeros(bins + 2 * (guard + flank) + 1)
+    level, sums = np.zeros(bins, np.float32), np.zeros(bins + 2 * (guard + flank) + 1)
     return Lens(make_fft(size), taper, hz, floor_hz, plan.fmin, plan.fmax, guard, flank, level, sums)
 
 
@@ -72,8 +72,10 @@ def _take_levels(lens: Lens, frame: Doubles) -> None:
         inside = 2 * index < len(values)
         for part in range(2):
             place = 2 * index + part
-            lens.fft.work[part, index] = values[place] * lens.taper[place if real else index] if inside else 0.0
-    power_spectrum(lens.fft, bins, real, lens.level)
+            lens.fft.work[part, index] = (
+                values[place] * lens.taper[place if real else index] if inside else 0.0
+            )
+    power_spectrum(lens.fft, bins, real, 0, lens.level)
     for index in range(bins):
         lens.level[index] = np.log(lens.level[index] / np.float32(len(frame)) + np.float32(1e-16))
     reach = lens.guard + lens.flank
@@ -86,10 +88,17 @@ def _take_levels(lens: Lens, frame: Doubles) -> None:
 def _contrast(lens: Lens, index: int) -> float:
     """How far a peak in the band stands above the higher of its flanks; 0 for any other bin."""
     level, hz = lens.level, lens.hz[index]
-    if level[index] <= level[index - 1] or level[index] < level[index + 1] or hz < lens.fmin or abs(hz) < lens.floor_hz:
+    if (
+        level[index] <= level[index - 1]
+        or level[index] < level[index + 1]
+        or hz < lens.fmin
+        or abs(hz) < lens.floor_hz
+    ):
         return 0.0
     right = index + 2 * lens.guard + lens.flank + 1
-    flanks = max(lens.sums[index + lens.flank] - lens.sums[index], lens.sums[right + lens.flank] - lens.sums[right])
+    flanks = max(
+        lens.sums[index + lens.flank] - lens.sums[index], lens.sums[right + lens.flank] - lens.sums[right]
+    )
     return float(level[index] - flanks / lens.flank)
 
 

@@ -69,7 +69,9 @@ def extend(trellis: Trellis, tuning: Tuning, frame: int, gain: float) -> None:
     top = np.float32(-1e30)
     for index in range(count):
         begun = silent - _onset_cost(tuning, heard, index)
-        scores[index] = max(glided[index], max(jumped, begun)) - reference + np.float32(gain) * evidence[index]
+        scores[index] = (
+            max(glided[index], max(jumped, begun)) - reference + np.float32(gain) * evidence[index]
+        )
         top = max(top, scores[index])
     best = 0
     while best < count - 1 and scores[best] < top:

@@ -49,6 +49,9 @@ class Viewpoint:
         """Each is a window of 2**scale usual ones."""
         self.span = self.period + self.input_samples(self.scales[-1])
         """Input samples that a survey may look back over."""
+        fine_rows = settings.hop == "auto" or 4 * settings.hop < self._usual_s
+        self.content_with_lock = not (fine_rows or "auto" in (settings.fmax, settings.harmonics))
+        """Whether no other choice could show in the rows while the usual scale holds lock."""
         self._lenses: dict[int, Lens] = {}
 
     def input_samples(self, scale: int) -> int:
@@ -115,7 +118,7 @@ class Survey:
         self._unlocked_periods = 0 if locked else self._unlocked_periods + 1
         if not locked:
             self._rest = 0
-        elif self._resting > 0:
+        elif self._resting > 0 or (self._view.content_with_lock and self._scale == 0):
             return False
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
         return True

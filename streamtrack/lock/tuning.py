@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 class Tuning(NamedTuple):
     # The background that a spectral line must stand above.
-    floor_gain: float = 0.035
+    floor_gain: float = 0.03
     """How far the noise floor moves toward a frame."""
-    floor_rise: float = 1.1
+    floor_rise: float = 0.72
     """Nats above the floor at which a bin stops pulling harder, so that lines hardly lift it."""
-    rumble: float = 0.52
+    rumble: float = 0.62
     """The floor at 0 Hz exceeds the lowest block's by this share of that block's excess over the next."""
-    floor_margin: float = 1.3
-    flank_margin: float = 0.2
+    floor_margin: float = 1.5
+    flank_margin: float = 0.22
     """Nats above the floor, and above the higher of a bin's two flanks, at which salience begins."""
-    knee: float = 1.9
+    knee: float = 2.5
     """How softly it begins."""
     range_nats: float = 9.7
     """A line this far below the recent peak counts for nothing, which silences hum and echoes."""
@@ -28,49 +28,49 @@ class Tuning(NamedTuple):
     """Nats a step by which the recent peak is forgotten."""
 
     # Evidence for a fundamental.
-    rolloff: float = 0.65
+    rolloff: float = 0.57
     """Harmonic j weighs j to the minus this."""
-    first_weight: float = 0.8
+    first_weight: float = 0.91
     """But the fundamental weighs this."""
-    valley: float = 0.95
+    valley: float = 0.9
     """The weight against a candidate of salience halfway between its harmonics."""
     absent: float = 0.11
     """Salience that a harmonic needs to count in favour."""
-    threshold: float = 0.41
-    slow_cost: float = 0.33
+    threshold: float = 0.52
+    slow_cost: float = 0.46
     """Added to the threshold, over the cycles in a window: noise looks periodic over few cycles."""
-    resolved_cycles: float = 3.2
+    resolved_cycles: float = 2.9
     """Periods that a frame must hold to tell harmonics apart."""
     short_share: float = 0.23
-    long_share: float = 0.45
+    long_share: float = 0.52
     """The weights of the shortest and the longest frame; the middle one has the rest."""
-    lone_cost: float = 0.52
+    lone_cost: float = 0.9
     """Added to the threshold for the fundamental's share of the weight: one line is often noise."""
 
     # The best path through the evidence.
-    glide_cost: float = 0.03
+    glide_cost: float = 0.04
     """Per grid point moved in a step."""
-    jump_cost: float = 1.7
-    onset_cost: float = 1.9
-    offset_cost: float = 0.36
-    novelty_cost: float = 0.27
+    jump_cost: float = 1.8
+    onset_cost: float = 1.4
+    offset_cost: float = 0.27
+    novelty_cost: float = 0.66
     """Added to an onset, in proportion up to an octave, for its distance from the last frequency heard."""
 
     haste: float = 0.7
     """How far the newest frames, which only the short windows have reached, count as whole ones."""
 
     # Starting and parking the filter.
-    tolerance: float = 7.8
+    tolerance: float = 6.4
     """Grid points by which the filter may differ from the path before it is started again."""
     onset_std: float = 1.0
     """Grid points: at an onset, a filter less sure than this is started again wherever it is."""
     start_std: float = 1.6
     """Grid points."""
-    start_rate_std: float = 0.27
+    start_rate_std: float = 0.31
     """Cycles per window squared."""
     coarsest: float = 0.13
     """Cycles per window: the most that a grid point counts for in the three above."""
-    coast: float = 0.62
+    coast: float = 0.55
     """The share of its chirp rate that a track keeps through a step with no path."""
     park_std: float = 1.0
     """Cycles per window: a filter this unsure, with no path to follow, is parked."""
@@ -86,17 +86,17 @@ class Tuning(NamedTuple):
     """The memory of the noise estimate."""
 
     # The log odds of confidence.
-    bias: float = -4.4
-    path_weight: float = 1.7
-    cut_weight: float = 1.7
-    drop_weight: float = 0.8
-    held_weight: float = 3.0
+    bias: float = -3.7
+    path_weight: float = 1.3
+    cut_weight: float = 1.6
+    drop_weight: float = 0.91
+    held_weight: float = 3.7
     """For the share of the frames around this one that have a path."""
-    evidence_weight: float = 0.93
-    disagreement_weight: float = 4.1
-    std_weight: float = 1.3
-    share_weight: float = 0.96
-    fade_weight: float = 0.43
-    rise_weight: float = 1.0
+    evidence_weight: float = 0.62
+    disagreement_weight: float = 3.6
+    std_weight: float = 1.2
+    share_weight: float = 0.98
+    fade_weight: float = 0.52
+    rise_weight: float = 0.98
     fade_decay: float = 0.015
     """The share of the recent peak of power that is forgotten in a step."""

@@ -160,7 +160,7 @@ sys.exit(str({{"numpy", "numba", "rich", "zmq", "PyQt6", "sounddevice"}} & set(s
 
 
 def test_a_printed_preset_is_a_config_file(command):
-    assert [line.split()[0] for line in command("presets").out.splitlines()] == preset_names()
+    assert [line.split()[0] for line in command("presets").out.splitlines()] == list(preset_names())
     Path("mine.toml").write_text(command("presets bat").out)
     assert streamtrack.Settings.load("mine.toml").fmax == streamtrack.Settings.load(preset="bat").fmax
 
