@@ -96,7 +96,7 @@ class Crew:
             if every_choice:  # Only a live stream must be able to end at once.
                 engine.flush()
         if self._view:
-            self._view.look(np.arange(2.0)[:, None], 2, list(self._view.scales))
+            self._view.look(np.arange(2.0)[:, None] * (1j if self.iq else 1), 2, list(self._view.scales))
 
     def process(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) samples."""
