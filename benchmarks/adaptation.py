@@ -22,7 +22,7 @@ def noisy(frequency_hz, amplitude, noise_std, random):
 
 
 def changing_stream(seed, noisier, livelier, part_s=PART_S):
-    """Two parts. The frequency is a sum of slow sines, whose depth differs tenfold between them, as does the noise."""
+    """The frequency is a sum of slow sines. Their depth, and the noise, change tenfold half way."""
     random = np.random.default_rng(seed)
     time_s = np.arange(round(2 * part_s * RATE)) / RATE
     second = time_s >= part_s

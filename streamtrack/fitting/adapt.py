@@ -11,10 +11,10 @@ import numpy as np
 
 from streamtrack.fitting.history import History
 from streamtrack.fitting.segment import Segment
+from streamtrack.fitting.watchful import WatchfulEngine
 from streamtrack.fitting.windowed import AdaptedDynamics, Outcome, WindowFit, rough_noise
 from streamtrack.lock.dynamics import Dynamics, structure_for
-from streamtrack.lock.engine import Engine, Rows
-from streamtrack.plan import STEPS_PER_WINDOW, Plan
+from streamtrack.plan import Plan
 
 # All spans are in windows.
 _RECENT = 6
@@ -25,7 +25,6 @@ _REFIT_GROWTH = 1.5
 _PROBE_STEP = 3.5
 """The logarithm of the factor in variance by which the probes are livelier and stiffer."""
 _CHANGE_NATS, _SLACK_NATS = 6.0, 0.15
-_SURPRISE, _LOOSE = 3.0, 3
 _LEAST_GAIN_NATS = 0.5
 
 
@@ -37,11 +36,9 @@ def _worker(process: int) -> ThreadPoolExecutor:
 
 @dataclass
 class _Lane:
-    """One channel's adaptation. The fit spans all since the last change, so it grows surer while nothing changes."""
+    """One channel's adaptation. The fit reaches back toward the last change, so it grows surer."""
 
     best: Outcome
-    loose: int = 0
-    """Windows for which the dynamics are still at least as lively as the preset's."""
     age: int = 0
     """Windows since the signal last changed its ways."""
     due: int = 2
@@ -55,8 +52,8 @@ class _Lane:
             self.best = outcome
 
 
-class AdaptiveEngine(Engine):
-    """Stops after every window of blocks to review each channel, so rows do not depend on the chunks.
+class AdaptiveEngine(WatchfulEngine):
+    """Reviews each channel at every stop.
 
     Args:
         blended: The prior was left on ``"auto"``; see `WindowFit`.
@@ -65,10 +62,10 @@ class AdaptiveEngine(Engine):
 
     def __init__(self, plan: Plan, channels: int, first_input: int, *, blended: bool, realtime: bool) -> None:
         self._fit = WindowFit(plan, structure_for(plan, shaped_noise=True), blended)
-        first = self._fit.dynamics(self._fit.first_point)
-        super().__init__(plan, channels, first_input, dynamics=first, shaped_noise=True)
+        first = Outcome(self._fit.first_point, 0.0, 1.0)
+        super().__init__(plan, channels, first_input, *self._fitted_and_loose(first), shaped_noise=True)
         self._realtime, self._past = realtime, History(self)
-        self._lanes = [_Lane(Outcome(self._fit.first_point, 0.0, 1.0)) for _ in range(channels)]
+        self._lanes = [_Lane(first) for _ in range(channels)]
         if realtime:
             self._load_kernels()
 
@@ -86,31 +83,21 @@ class AdaptiveEngine(Engine):
         if isinstance(dynamics, AdaptedDynamics):
             self.machine.channels.coefficients[channels] += rough_noise(self.structure, self.plan, dynamics)
 
-    def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
-        period, parts = STEPS_PER_WINDOW * self.plan.blocks_per_step, []
-        while (stop := (self.head // period + 1) * period) <= last_with_rows:
-            parts.append(super()._run(stop, stop))
-            self._past.record()
-            for index, lane in enumerate(self._lanes):
-                self._attend(index, lane)
-        parts.append(super()._run(last, last_with_rows))
-        live, smoothed = (
-            Rows(rows[0].first, np.concatenate([r.values for r in rows])) for rows in zip(*parts, strict=True)
-        )
-        return live, smoothed
-
-    def _attend(self, index: int, lane: _Lane) -> None:
-        before = lane.best, lane.loose > 0
-        if lane.pending is None or lane.pending.done():
-            if lane.pending is not None:
+    def attend(self) -> None:
+        self._past.record()
+        for index, lane in enumerate(self._lanes):
+            before = lane.best
+            if lane.pending is not None and lane.pending.done():
                 lane.offer(lane.pending.result())
                 lane.pending = None
-            self._start_review(index, lane)
-        # A fit needs a few windows of the new state of affairs, in which a stiff filter would lose the signal.
-        lane.loose = _LOOSE if self._past.surprise(index) > _SURPRISE else max(lane.loose - 1, 0)
-        if lane.best is not before[0] or (lane.loose > 0) != before[1]:
-            point = np.maximum(lane.best.point, self._fit.usual_point) if lane.loose else lane.best.point
-            self.set_dynamics(slice(index, index + 1), self._fit.dynamics(point, lane.best.noise_share))
+            if lane.pending is None:
+                self._start_review(index, lane)
+            if lane.best is not before:
+                self.propose(index, *self._fitted_and_loose(lane.best))
+
+    def _fitted_and_loose(self, outcome: Outcome) -> tuple[Dynamics, Dynamics]:
+        loose = np.maximum(outcome.point, self._fit.usual_point)
+        return self._fit.dynamics(outcome.point, outcome.noise_share), self._fit.dynamics(loose)
 
     def _start_review(self, index: int, lane: _Lane) -> None:
         if not (recent := self._past.segments(index, _RECENT)):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from streamtrack.fitting.chain import Chain
 from streamtrack.fitting.curve import Curve
 from streamtrack.fitting.job import Job
 from streamtrack.fitting.moves import most_windows
@@ -24,11 +25,13 @@ _MOST_SAMPLES = 2**15
 """In the band. The search takes seconds for this many, and a longer recording is streamed."""
 _WORTH_CUTTING = 2**13
 _MOST_INPUT_SAMPLES = 2**23
+_GAP_STEPS = 100
+_RESOLVED_LINES = 10
 _MOST_JUMPS = 4
 _FEW_WINDOWS = 25
 _MOST_COMPARED = 12
 _NUMBERS_PER_STRETCH = 4
-"""What a stretch fits for itself, beyond what `penalised` counts: its two ends, and its noise and amplitude."""
+"""What a stretch fits beyond what `penalised` counts: its two ends, its noise and its amplitude."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,11 @@ class Analysis:
     """One channel.
 
     Attributes:
-        curves: One for each track that was found, where unbroken paths explain the channel best.
+        chains: One for each track that was found, where unbroken paths explain the channel best.
         first_pass: None for uneven samples.
     """
 
-    curves: list[Curve]
+    chains: list[Chain]
     first_pass: FirstPass | None
 
 
@@ -50,9 +53,9 @@ def portion(progress: Progress, start: float, end: float) -> Progress:
 
 
 def analyse(job: Job, channel: int, progress: Progress) -> Analysis:
-    """Search the whole channel where it is short enough, and keep the result unless stretches are likelier."""
+    """Search the whole channel if it is short enough, and keep the result unless stretches are likelier."""
     if not job.even:
-        return Analysis(_peel_tracks(job, channel, progress), None)
+        return Analysis(_uneven_chains(job, channel, progress), None)
     first = FirstPass.of(job, channel, portion(progress, 0.0, 0.2))
     streamed = Analysis([], first)
     if not _worth_searching(job, first):
@@ -66,13 +69,15 @@ def analyse(job: Job, channel: int, progress: Progress) -> Analysis:
     hints = [first.joined()] if first.stretches else []
     if (found := search(recording, options, hints, portion(progress, 0.2, 1.0))) is None:
         return streamed
+    if _blends_lines(found, first, job.span_s):
+        return streamed
     log_odds = signal_log_odds(recording, found)
     # The tracker follows the noise spectrum, so it can hear a line that the search loses under rumble.
     if (log_odds < 0 and first.locked_s > 0.25 * job.span_s) or _stretches_are_likelier(
         recording, found, first
     ):
         return streamed
-    return Analysis([Curve.of(recording, found, log_odds)], first)
+    return Analysis([Chain([Curve.of(recording, found, log_odds)], job.span_s)], first)
 
 
 def _worth_searching(job: Job, first: FirstPass) -> bool:
@@ -111,7 +116,7 @@ def model_of(table: SmootherParameters) -> Model:
 
 
 def _within_band(job: Job, recording: Recording, first: FirstPass, harmonics: int) -> Recording:
-    """Cut out the band if the rest is not white or is most of a long recording; cutting blurs the two ends."""
+    """Cutting out the band blurs the ends, so do it only if the rest is coloured, or dear to keep."""
     if not job.settings.decimate:
         return recording
     low_hz, high_hz = recording.occupied_band(harmonics)
@@ -121,7 +126,7 @@ def _within_band(job: Job, recording: Recording, first: FirstPass, harmonics: in
         return around(recording, first.joined(), min(harmonics, int(first.settings.harmonics)), margin_hz)
     wasteful = len(recording.values) > max(_WORTH_CUTTING, 3 * in_band)
     if wasteful:
-        spare_hz = max(0.0, _WORTH_CUTTING / 4 - in_band) / recording.span_s / 2
+        spare_hz = max(0.0, 0.75 * _WORTH_CUTTING - in_band) / recording.span_s / 2
         wider = max(low_hz - spare_hz, recording.bottom_hz), min(high_hz + spare_hz, recording.top_hz)
         if not recording.is_coloured_outside(low_hz, high_hz):
             return recording.cut_to(*wider)
@@ -130,6 +135,15 @@ def _within_band(job: Job, recording: Recording, first: FirstPass, harmonics: in
         if wasteful or recording.is_coloured_outside(low_hz, high_hz)
         else recording
     )
+
+
+def _blends_lines(found: Found, first: FirstPass, span_s: float) -> bool:
+    """Whether the path beats wildly between lines, one of which the tracker follows all the way."""
+    if first.locked_s < 0.8 * span_s or span_s < _FEW_WINDOWS * first.window_s:
+        return False
+    path, ridge = found.modes[0].path, first.joined()
+    apart_hz = np.abs(np.interp(ridge.time_s, path.time_s, path.frequency_hz) - ridge.frequency_hz)
+    return bool(found.window_s < first.window_s and np.median(apart_hz) * first.window_s > 1)
 
 
 def _stretches_are_likelier(recording: Recording, found: Found, first: FirstPass) -> bool:
@@ -145,17 +159,37 @@ def _stretches_are_likelier(recording: Recording, found: Found, first: FirstPass
             score -= _NUMBERS_PER_STRETCH / 2 * math.log(recording.count)
             unclaimed &= (recording.time_s < part.time_s[0]) | (recording.time_s > part.time_s[-1])
     if unclaimed.any():
-        score += replace(recording, values=recording.values[unclaimed]).white_log_likelihood()
+        score += replace(recording, values=recording.values[unclaimed]).white_log_likelihood
     return score > found.score
 
 
-def _peel_tracks(job: Job, channel: int, progress: Progress) -> list[Curve]:
-    """Find the strongest track, take it away, and go on; then find each again without the others."""
-    tracks, recording = job.settings.tracks, job.recording(channel)
-    if recording is None:
+def _uneven_chains(job: Job, channel: int, progress: Progress) -> list[Chain]:
+    """Uneven samples cannot be streamed, so a long recording, or one made of bursts, is searched in parts."""
+    if (recording := job.recording(channel)) is None:
         return []
+    steps_s = np.diff(recording.time_s)
+    gaps = steps_s > _GAP_STEPS * recording.step_s
+    cuts = np.flatnonzero(gaps) + 1 if steps_s[gaps].sum() > recording.span_s / 2 else np.zeros(0, int)
+    bursts = np.split(np.arange(len(recording.values)), cuts)
+    parts = [
+        part for burst in bursts for part in np.array_split(burst, math.ceil(len(burst) / _MOST_SAMPLES))
+    ]
+    tracks: list[list[Curve]] = [[] for _ in range(job.settings.tracks)]
+    for index, part in enumerate(parts):
+        within = replace(recording, time_s=recording.time_s[part], values=recording.values[part])
+        if len(part) >= LEAST_SAMPLES and within.span_s > 0:
+            share = portion(progress, index / len(parts), (index + 1) / len(parts))
+            for curves, curve in zip(tracks, _peel_tracks(job, within, share), strict=False):
+                curves.append(curve)
+    return [Chain(curves, job.span_s) for curves in tracks if curves]
+
+
+def _peel_tracks(job: Job, recording: Recording, progress: Progress) -> list[Curve]:
+    """Find the strongest track, take it away, and go on; then find each again without the others."""
     curves: dict[int, Curve] = {}
-    turns = [*range(tracks), *range(tracks - 1)]
+    tracks, options = job.settings.tracks, _options(job)
+    finest_s = min(_RESOLVED_LINES * tracks / (recording.fmax - recording.fmin), recording.span_s / 4)
+    turns = [0] if tracks == 1 else 2 * [*range(tracks)]
     for turn, track in enumerate(turns):
         values = recording.values.copy()
         for other, curve in curves.items():
@@ -163,7 +197,12 @@ def _peel_tracks(job: Job, channel: int, progress: Progress) -> list[Curve]:
                 signal = curve.signal(recording.time_s) / recording.scale
                 values -= signal if recording.iq else signal.real
         rest = replace(recording, values=values)
-        found = search(rest, _options(job), [], portion(progress, turn / len(turns), (turn + 1) / len(turns)))
+        found = search(
+            rest,
+            replace(options, finest_s=finest_s if tracks > 1 and turn < tracks else 0.0),
+            [],
+            portion(progress, turn / len(turns), (turn + 1) / len(turns)),
+        )
         if found is not None:
             curves[track] = Curve.of(rest, found, signal_log_odds(rest, found))
     return list(curves.values())

@@ -114,7 +114,7 @@ class Curve:
     def _forecast(self, end: int, ahead_s: Floats) -> tuple[Floats, Floats, Floats]:
         """Frequency, its variance and its rate. A Matérn process looks the same with time reversed."""
         model, (mean, covariance) = self.best.model, self.ends[end]
-        weights, gained, rate = np.ones((len(ahead_s), len(mean))), 0.0, np.zeros(len(ahead_s))
+        weights, gained, rate = np.ones((len(ahead_s), len(mean))), *np.zeros((2, len(ahead_s)))
         if model.order:
             direction = 1.0 if end else -1.0
             signs = direction ** np.arange(model.order)

@@ -104,7 +104,8 @@ def _loudest_first(job: Job) -> list[int]:
         return [0]
     some = job.samples[:: 1 + len(job.samples) // 100_000].astype(complex)
     some = np.where(np.isfinite(some), some, 0)
-    return np.argsort(-np.abs(some - some.mean(axis=0)).sum(axis=0), kind="stable").tolist()
+    loudness = np.abs(some - some.sum(axis=0) / max(len(some), 1)).sum(axis=0)
+    return sorted(range(len(loudness)), key=lambda channel: -loudness[channel])
 
 
 def structure_of(job: Job, piece: Piece) -> Structure:
@@ -126,8 +127,11 @@ def fit_channel(
     damping_per_harmonic: bool = False,
 ) -> Parameters:
     """Raises `NoSignalError` if nothing in the channel is locked."""
-    first, curve = analysis.first_pass, analysis.curves[0] if analysis.curves else None
-    if curve is not None:
+    first, curve = analysis.first_pass, None
+    if analysis.chains:
+        curve = max(
+            analysis.chains[0].curves, key=lambda one: one.knots.confidence.mean() * one.recording.count
+        )
         pieces, window_s = locked_pieces(curve), curve.window_s
     elif first is not None:
         pieces, window_s = _longest_pieces(job, channel, first, portion(progress, 0.0, 0.4)), first.window_s
@@ -210,7 +214,7 @@ def locked_pieces(curve: Curve) -> list[Piece]:
 
 
 def _longest_pieces(job: Job, channel: int, first: FirstPass, progress: Progress) -> list[Piece]:
-    """The longer stretches, spread over the recording, with the number of harmonics that most of them need."""
+    """Stretches from all over the recording, with the number of harmonics that most of them need."""
     parts = [part for stretch in first.stretches for part in split(stretch, _PIECE_WINDOWS)]
     if len(parts) > _MOST_PIECES:
         # The liveliest stretches are few and short, but parameters that cannot follow them are of no use.

@@ -18,10 +18,13 @@ from streamtrack.lock.path import SILENT
 from streamtrack.plan import STEPS_PER_WINDOW
 
 _MOST_WINDOWS, _LEAST_WINDOWS, _MOST_SAMPLES = 160, 16, 2**14
-_UNSETTLED = 2
+_UNSETTLED = 5
 """The newest frames, whose path may yet turn out to have ended."""
 _REVISED = 3 * STEPS_PER_WINDOW
 """Frames that are copied again each window, as the detector may have changed its mind."""
+_MARGIN = 3
+_ABRUPT = math.log(3.0)
+"""A change of power within three steps."""
 _LEAST_FRAMES = 6
 _MOST_SEGMENTS = 8
 _JUMP_POINTS = 15
@@ -77,12 +80,6 @@ class History:
             kept[:, :-STEPS_PER_WINDOW] = kept[:, STEPS_PER_WINDOW:]
             kept[:, -_REVISED:] = newest
 
-    def surprise(self, lane: int) -> float:
-        """How many times more the filter left unexplained in the last window than it used to."""
-        noise = self._noise[lane, -_REVISED - STEPS_PER_WINDOW :]
-        usual = float(noise[:-STEPS_PER_WINDOW].mean())
-        return float(noise[-STEPS_PER_WINDOW:].max()) / usual if usual > 0 else 1.0
-
     def _noise_shape(self, lane: int, windows: int) -> Floats:
         """For each step, the level between the spectral lines: a running median, which keeps a jump sharp."""
         floor = self._floor[lane, -windows:]
@@ -95,14 +92,17 @@ class History:
         windows = min(windows, len(self._samples))
         first = STEPS_PER_WINDOW * (self.windows - windows)
         path = self._path[lane, first:-_UNSETTLED]
-        heard = path != SILENT
+        # An onset or an ending says nothing of how the signal moves in between.
+        level = np.log(self._power[lane, first:] + 1e-300)
+        abrupt = np.append(False, np.abs(level[3:] - level[:-3]) > _ABRUPT)[: len(path)]
+        heard = (path != SILENT) & ~abrupt[:, None]
         if np.count_nonzero(heard) < _LEAST_FRAMES:
             return []
         unbroken = (heard[1:] == heard[:-1]) & (np.abs(np.diff(path, axis=0)) <= _JUMP_POINTS)
         joined = np.concatenate([[False], unbroken.all(axis=1) & heard[1:].any(axis=1), [False]])
-        # The detector's window reaches beyond a note, so a frame is left off at each end.
+        # The detector's window reaches beyond a note, so some frames are left off at each end.
         runs = np.flatnonzero(np.diff(joined)).reshape(-1, 2)
-        runs += np.column_stack([runs[:, 0] > 0, -1 * (runs[:, 1] < len(path) - 1)])
+        runs += _MARGIN * np.column_stack([runs[:, 0] > 0, -1 * (runs[:, 1] < len(path) - 1)])
         runs = runs[runs[:, 1] - runs[:, 0] >= _LEAST_FRAMES][-_MOST_SEGMENTS:]
         recent = islice(self._samples, len(self._samples) - windows, None)
         steps = np.concatenate([window[lane] for window in recent])

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from streamtrack.fitting.descent import Stopping, descend
 from streamtrack.fitting.linear import (
     Blocks,
     Floats,
@@ -25,6 +27,7 @@ from streamtrack.fitting.recording import LEAST_NOISE_VARIANCE, Recording
 
 _LARGEST_TURN = 1.0
 """Radians. A Gauss-Newton step that turns the phase further is shortened, as the linearisation fails."""
+_NUDGE = 1e-3
 _NO_RECORD = new_record(0, 0, 0)
 
 
@@ -59,7 +62,7 @@ class Linearised:
             slope, drift = np.ones(len(path.phase) - 1), 0.0
         H, z = linearise(self.blocks, path, model.coherent, model.lead)
         self.measured = Measurements(H, z, slope, drift - np.diff(path.phase))
-        self._count = float(self.blocks.count.sum())
+        self._count = float(self.blocks.measured.sum())
         self._rest = float(self.blocks.misfit.sum() - np.square(self.blocks.residual).sum())
 
     def log_likelihood(self, model: Model, record: Record = _NO_RECORD) -> float:
@@ -122,14 +125,17 @@ def settle(recording: Recording, solution: Solution, rounds: int = 30, tolerance
     return solution
 
 
-def tune(recording: Recording, solution: Solution, names: Sequence[str], rounds: int = 12) -> Solution:
-    """Raise the likelihood of the model linearised about the path, over the named numbers of the model."""
-    from scipy.optimize import minimize
+def tune(
+    recording: Recording, solution: Solution, names: Sequence[str], rounds: int = 12, finest_s: float = 0.0
+) -> Solution:
+    """Raise the likelihood of the model linearised about the path, over the named numbers of the model.
 
+    The model may not change on a time scale shorter than a step between knots, or than ``finest_s``.
+    """
     if not math.isfinite(solution.log_likelihood):
         return solution
     linear, model = Linearised(recording, solution), solution.model
-    span_s, step_s = recording.span_s, linear.scales.step_s
+    span_s, step_s = recording.span_s, max(linear.scales.step_s, finest_s)
     resolution = linear.scales.centre_std
     ranges = {
         "length_s": (2 * step_s, 30 * span_s),
@@ -139,24 +145,21 @@ def tune(recording: Recording, solution: Solution, names: Sequence[str], rounds:
         "independence": (1e-3, 1.0),
         "noise_variance": (LEAST_NOISE_VARIANCE, 10.0),
     }
-    # Stretching by the root of each number's rough information makes the problem nearly round.
     stretch = np.array(
-        [math.sqrt(len(recording.values) / 2) if n == "noise_variance" else 2.0 for n in names]
+        [math.sqrt(recording.count / 2) if name == "noise_variance" else 2.0 for name in names]
     )
-    limits = np.array([ranges[name] for name in names])
-    start = np.log(np.clip([getattr(model, name) for name in names], *limits.T)) * stretch
+    limits = np.log(np.sort([ranges[name] for name in names]))
+    start = np.log(np.maximum([getattr(model, name) for name in names], 1e-300))
+    # Few numbers and a cheap filter: finite differences cost no more than an adjoint pass would.
+    nudges = _NUDGE / stretch
 
     def model_at(point: Floats) -> Model:
-        return replace(model, **dict(zip(names, np.exp(point / stretch).tolist(), strict=True)))
+        numbers: dict[str, Any] = dict(zip(names, np.exp(point).tolist(), strict=True))
+        return replace(model, **numbers)
 
     def cost(point: Floats) -> tuple[float, Floats]:
-        here, *near = (-linear.log_likelihood(model_at(point + nudge)) for nudge in nudges)
-        if not math.isfinite(here + sum(near)):
-            return 1e18, np.zeros(len(names))
-        return here + solution.log_likelihood, (np.array(near) - here) / 1e-3
+        here, *near = (-linear.log_likelihood(model_at(one)) for one in [point, *(point + np.diag(nudges))])
+        return here, (np.array(near) - here) / nudges
 
-    nudges = 1e-3 * np.eye(len(names) + 1, len(names), k=-1)
-    options = {"maxiter": rounds, "maxfun": 2 * rounds, "ftol": 2e-3, "gtol": 0.03}
-    bounds = np.log(limits) * stretch[:, None]
-    best = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return replace(solution, model=model_at(best.x))
+    best, _ = descend(cost, start, limits, stretch, Stopping(rounds, 2e-3, 0.03))
+    return replace(solution, model=model_at(best))

@@ -34,11 +34,11 @@ class Path(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """The residual of a path, reduced at each knot to ``residual = design · (change of envelope) + noise``."""
+    """A path's errors, reduced at each knot to ``residual = design · (change of envelope) + noise``."""
 
     design: Floats
     residual: Floats
-    count: Floats
+    measured: Floats
     """How many real numbers each knot measures."""
     misfit: Floats
     """Each knot's sum of squared residuals."""
@@ -168,7 +168,7 @@ def _predict(x: Floats, P: Floats, F: Floats, system: System, slope: float, work
 
 
 class Record(NamedTuple):
-    """What the filter leaves for the smoother: predicted moments, and each update's P Hᵀ, S and innovation."""
+    """For the smoother: the predicted moments, and each update's P Hᵀ, S and innovation."""
 
     x: Floats
     P: Floats

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.fitting.descent import Stopping, descend
 from streamtrack.fitting.linear import Floats
 from streamtrack.kernels.likelihood import likelihood_gradient
 from streamtrack.kernels.link import inverse_link, link_code
@@ -100,7 +101,7 @@ class Problem:
         return parameters, mean, np.diag(np.concatenate([oscillators, doubt**2]))
 
     def cost(self, numbers: Numbers) -> tuple[float, dict[str, Any]]:
-        """The negative log likelihood, and its derivative by the logarithm of each number but ``initial_hz``."""
+        """The negative log likelihood, and its slope by each number's logarithm, or by ``initial_hz``."""
         total, slopes = 0.0, {name: 0.0 * value for name, value in vars(numbers).items()}
         v = self.structure.frequency_index()
         for index, stretch in enumerate(self.stretches):
@@ -150,49 +151,33 @@ def maximise(
     start: Numbers,
     ranges: Mapping[str, tuple[float, float]],
     *,
-    evaluations: int = 60,
+    steps: int = 45,
     tick: Callable[[], None] = lambda: None,
 ) -> Fitted:
-    """The likeliest numbers met on the way from ``start``. Those without a range stay, except ``initial_hz``."""
-    from scipy.optimize import minimize
-
+    """The likeliest ``initial_hz``, and numbers that have a range, met on the way from ``start``."""
     count = sum(len(stretch.samples) for stretch in problem.stretches) * problem.structure.measurements
     sizes = [np.size(getattr(start, name)) for name in ranges]
-    limits = np.log(np.repeat(list(ranges.values()), sizes, axis=0))
-    # Stretching by the root of each number's rough information makes the problem nearly round.
+    hz_unit, stretches = 0.1 / problem.window_s, len(start.initial_hz)
+    limits = np.vstack([np.log(np.repeat(list(ranges.values()), sizes, axis=0)), [(-10.0, 10.0)] * stretches])
     stretch = np.repeat([math.sqrt(count / 2) if name == "noise_factor" else 3.0 for name in ranges], sizes)
-    hz_unit = 0.1 / problem.window_s
-    best = Fitted(start, -math.inf)
+    logs = np.log(np.maximum(np.hstack([getattr(start, name) for name in ranges]), 1e-300))
 
-    def cost(point: Floats) -> tuple[float, Floats]:
-        nonlocal best
-        tick()
-        parts = np.split(np.exp(point[: len(stretch)] / stretch), np.cumsum(sizes)[:-1])
+    def numbers_at(point: Floats) -> Numbers:
+        parts = np.split(np.exp(point[:-stretches]), np.cumsum(sizes)[:-1])
         values: dict[str, Any] = {
             name: part if name == "damping_per_s" else float(part[0])
             for name, part in zip(ranges, parts, strict=True)
         }
-        numbers = replace(start, initial_hz=start.initial_hz + hz_unit * point[len(stretch) :], **values)
-        with np.errstate(all="ignore"):
-            value, slopes = problem.cost(numbers)
-        gradient = np.hstack(
-            [np.hstack([slopes[name] for name in ranges]) / stretch, slopes["initial_hz"] * hz_unit]
-        )
-        if not (math.isfinite(value) and np.isfinite(gradient).all()):
-            return 1e12, np.zeros(len(point))
-        if not offsets:
-            offsets.append(value)  # The stopping rule is relative, so the cost starts from 0.
-        if -value > best.log_likelihood:
-            best = Fitted(numbers, -value)
-        return value - offsets[0], gradient
+        return replace(start, initial_hz=start.initial_hz + hz_unit * point[-stretches:], **values)
 
-    offsets: list[float] = []
-    logs = np.log(np.maximum(np.hstack([getattr(start, name) for name in ranges]), 1e-300))
-    point = np.hstack([np.clip(logs, *limits.T) * stretch, 0 * start.initial_hz])
-    bounds = [*(limits * stretch[:, None]), *[(-10, 10)] * len(start.initial_hz)]
-    options = {"maxfun": evaluations, "maxls": 8, "ftol": 1e-5, "gtol": 0.02}
-    minimize(cost, point, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return best
+    def cost(point: Floats) -> tuple[float, Floats]:
+        tick()
+        value, slopes = problem.cost(numbers_at(point))
+        return value, np.hstack([*(slopes[name] for name in ranges), slopes["initial_hz"] * hz_unit])
+
+    point, stretch = np.pad(logs, (0, stretches)), np.pad(stretch, (0, stretches), constant_values=1.0)
+    best, least = descend(cost, point, limits, stretch, Stopping(steps, 1e-5, 0.02))
+    return Fitted(numbers_at(best), -least)
 
 
 def maximise_from_several(
@@ -214,5 +199,5 @@ def maximise_from_several(
         done += 1
         progress(min(done / 80, 1.0))
 
-    tries = [maximise(problem, one, ranges, evaluations=6, tick=tick) for one in starts]
+    tries = [maximise(problem, one, ranges, steps=4, tick=tick) for one in starts]
     return maximise(problem, max(tries, key=lambda one: one.log_likelihood).numbers, ranges, tick=tick)

@@ -118,7 +118,7 @@ def _turned(path: Path, turn: Floats) -> Path:
 
 
 def made_coherent(solution: Solution, width_s: float) -> Solution:
-    """With real envelopes. If ``width_s`` is not 0, the phase first takes up their turning at that time scale."""
+    """With real envelopes. Unless ``width_s`` is 0, the phase first takes up their slower turning."""
     path = solution.path
     if width_s and not solution.model.relative:
         power = np.mean(np.abs(path.envelope) ** 2, axis=0)
@@ -150,7 +150,9 @@ def slips(solution: Solution, window_s: float) -> Iterator[Solution]:
         turn = math.pi / 2 * (1 + np.tanh(3 * (path.time_s - path.time_s[fade]) / window_s))
         for slipped in (_turned(path, turn), _turned(path, -turn)):
             yield Solution(
-                solution.model, slipped._replace(envelope=slipped.envelope.real + 0j), solution.offset
+                solution.model,
+                slipped._replace(envelope=slipped.envelope.real.astype(complex)),
+                solution.offset,
             )
 
 

@@ -12,6 +12,7 @@ from streamtrack import limits
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
 from streamtrack.fitting.analysis import Analysis, analyse
+from streamtrack.fitting.chain import Chain
 from streamtrack.fitting.curve import Curve, Reading
 from streamtrack.fitting.fitter import NoSignalError, fit_channel, locked_pieces, structure_of
 from streamtrack.fitting.job import Job
@@ -32,9 +33,9 @@ def track_whole(job: Job) -> Estimates:
     parts = []
     for channel in range(job.samples.shape[1] if len(job.samples) else 0):
         analysis = analyse(job, channel, lambda _: None)
-        if analysis.curves or not job.even:
+        if analysis.chains or not job.even:
             time_s = _row_times(job, analysis)
-            readings = [_read(job, curve, time_s) for curve in analysis.curves]
+            readings = [_read_chain(job, chain, time_s) for chain in analysis.chains]
             rows = rows_of(readings, time_s + job.start_s, job.settings, job.band)
         else:
             rows = _streamed(job, channel, analysis)
@@ -51,22 +52,32 @@ def _row_times(job: Job, analysis: Analysis) -> Floats:
     if hop_s == "auto":
         return np.unique(job.time_s())
     if job.settings.hop == "auto":
-        decade_s = 10.0 ** math.floor(math.log10(analysis.curves[0].window_s / _LEAST_ROWS_PER_WINDOW))
+        decade_s = 10.0 ** math.floor(
+            math.log10(analysis.chains[0].curves[0].window_s / _LEAST_ROWS_PER_WINDOW)
+        )
         hop_s = max(min(hop_s, decade_s), 1 / job.sample_rate)
     count = job.span_s / hop_s + 1e-6
     if count * job.settings.tracks * job.samples.shape[1] * _ROW_BYTES > limits.MAX_MEMORY_BYTES:
         raise SettingsError(f"hop is {hop_s:g} s, which gives {count:.3g} rows; use a longer --hop")
-    return np.arange(int(count) + 1) * hop_s
+    return np.arange(int(count) + 1, dtype=np.float64) * hop_s
 
 
-def _read(job: Job, curve: Curve, time_s: Floats) -> Reading:
-    """The iterated smoother is the EKF's, and sees everything. Other filters and lags run on its stretches."""
-    settings, given, reading = job.settings, job.given, curve.at(time_s)
+def _read_chain(job: Job, chain: Chain, time_s: Floats) -> Reading:
+    """The iterated smoother is the EKF's, and sees all. Other filters and lags run on its stretches."""
+    settings, given, reading = job.settings, job.given, chain.at(time_s)
     lag_s = math.inf if isinstance(settings.lag, str) else settings.lag
-    iterated = (
-        settings.filter == "ekf" and math.isinf(lag_s) and (given is None or given.smoother is not None)
-    )
-    if iterated or not (pieces := locked_pieces(curve)):
+    if settings.filter == "ekf" and math.isinf(lag_s) and (given is None or given.smoother is not None):
+        return reading
+    table = np.array(reading)
+    for curve, rows, _ in chain.nearest(time_s):
+        table[:, rows] = _filtered(job, curve, lag_s, time_s[rows], Reading(*table[:, rows]))
+    return Reading(*table)
+
+
+def _filtered(job: Job, curve: Curve, lag_s: float, time_s: Floats, reading: Reading) -> Reading:
+    """The curve's ``reading``, with its locked stretches redone by the paper's filter and smoother."""
+    given = job.given
+    if not (pieces := locked_pieces(curve)):
         return reading
     problem, numbers = problem_of(structure_of(job, pieces[0]), pieces, curve.window_s)
     if given is None:

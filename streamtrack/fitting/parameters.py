@@ -12,7 +12,8 @@ from typing import Any
 from streamtrack import limits
 from streamtrack.atomic import replacing
 from streamtrack.errors import SettingsError, StreamtrackError
-from streamtrack.settings import LINKS, PRIORS
+from streamtrack.model.structure import LINKS
+from streamtrack.settings import PRIORS
 from streamtrack.tomlfile import read_toml, refuse_unknown
 
 FORMAT_VERSION = 1

@@ -70,10 +70,10 @@ def redraw(recording: Recording, solution: Solution, anchor: int, random: np.ran
             path.rate_hz_s[anchor],
             amplitude,
         ]
-        blocks = (np.ascontiguousarray(values[side]) for values in (design, heard, path.phase))
+        blocks = design[side].copy(), heard[side].copy(), path.phase[side].copy()
         kicks = random.standard_normal((len(drawn[side]), _PARTICLES))
         drawn[side] = mirror * _likeliest_ancestry(*blocks, sizes, motion, start, direction, kicks)
-    envelope = drawn[:, 3:] * sizes + 0j
+    envelope = (drawn[:, 3:] * sizes).astype(complex)
     rival = Path(
         path.time_s, drawn[:, 0].copy(), drawn[:, 1] + centre, drawn[:, 2].copy(), envelope, path.offsets
     )
@@ -91,6 +91,10 @@ def _likeliest_ancestry(
     direction: int,
     kicks: Floats,
 ) -> Floats:
+    """Rows of phase, frequency, rate and amplitude. A particle also holds its amplitude's variance.
+
+    ``design`` and ``heard`` are the blocks' statistics, in the frame that turns with the ``reference`` phase.
+    """
     knots, harmonics, F, R = len(reference), len(sizes), motion.F, motion.noise_variance
     state = np.zeros((knots, _PARTICLES, 5))
     parents = np.zeros((knots, _PARTICLES), np.int32)

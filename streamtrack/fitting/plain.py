@@ -108,7 +108,7 @@ def fit_problem(
 def run_once(
     recording: Recording, problem: Problem, numbers: Numbers, index: int, lag_s: float, time_s: Floats
 ) -> Floats:
-    """Filter and smooth one stretch. Returns, at ``time_s``, all columns of a `Reading` but the confidence."""
+    """Filter and smooth a stretch. Returns a `Reading`'s columns at ``time_s``, less the confidence."""
     structure, stretch = problem.structure, problem.stretches[index]
     parameters, mean, covariance = problem.setup(numbers, index)
     filtered = filter_series(structure, parameters, stretch.samples, stretch.step_s, mean, covariance)

@@ -15,20 +15,36 @@ _PRICE_PER_WINDOW = 1.0
 """Nats that the signal must gain in a window, so that a stretch with no evidence either way is unlocked."""
 _SWITCH_NATS = 4.0
 _LEAST_BINS = 8
+_WIDEST_LINE = 0.25
+"""Of its frequency. An oscillator that forgets its phase any faster is only a hump in the noise."""
+_WRAPPED = 0.1
 
 
 def signal_log_odds(recording: Recording, found: Found) -> float:
     """How much likelier the path is than noise, be it white or rising toward 0 Hz as rumble does."""
-    return found.score - recording.white_log_likelihood() - _gain_from_colour(recording)
+    log_odds = found.score - recording.white_log_likelihood - _gain_from_colour(recording)
+    model, path = found.modes[0].model, found.modes[0].path
+    width_hz = model.volatility**2 / (2 * math.pi)
+    rough = not model.coherent or model.order == 1
+    if recording.fmin > 0 and rough and width_hz > _WIDEST_LINE * np.median(path.frequency_hz):
+        return min(log_odds, -_SWITCH_NATS)
+    return log_odds
 
 
 def _gain_from_colour(recording: Recording) -> float:
-    """Whittle's log likelihood of the best spectrum that never rises with frequency, less that of a flat one."""
+    """By how much Whittle's likelihood prefers a spectrum that falls with frequency to a flat one."""
     from scipy.optimize import isotonic_regression
 
     gridded, step_s = recording.gridded()
     power = np.abs((np.fft.fft if recording.iq else np.fft.rfft)(gridded)) ** 2
-    power = power[np.argsort(np.abs(recording.bin_frequencies(len(gridded), step_s)))]
+    distance_hz = np.abs(recording.bin_frequencies(len(gridded), step_s))
+    if recording.iq and recording.bottom_hz > 0:
+        # In a band that was cut out, the top is next to the bottom, whose rumble leaks into it.
+        below_top_hz = recording.top_hz - distance_hz
+        distance_hz = np.where(
+            below_top_hz * step_s < _WRAPPED, recording.bottom_hz + below_top_hz, distance_hz
+        )
+    power = power[np.argsort(distance_hz)]
     power += 1e-12 * power.mean()
     power[:_LEAST_BINS] = power[:_LEAST_BINS].mean()
     level = isotonic_regression(power, increasing=False).x
@@ -38,7 +54,7 @@ def _gain_from_colour(recording: Recording) -> float:
 def presence(
     recording: Recording, found: Found, linear: Linearised, record: Record, prior_log_odds: float
 ) -> Floats:
-    """At each knot, the probability that the signal is there: a two-state Markov chain over the filter's evidence.
+    """At each knot, the probability that the signal is there, from a two-state Markov chain.
 
     The evidence is how much better than silence the filter predicts each knot's samples.
     """
@@ -53,7 +69,7 @@ def presence(
     ) / 2 - _PRICE_PER_WINDOW * path.step_s / found.window_s
     switch = math.exp(-_SWITCH_NATS) * min(1.0, path.step_s / found.window_s)
     log_odds = evidence + _carried(evidence, switch) + _carried(evidence[::-1], switch)[::-1]
-    return _logistic(log_odds) * _logistic(np.array(prior_log_odds))
+    return recording.in_band(path.frequency_hz) * _logistic(log_odds) * _logistic(np.array(prior_log_odds))
 
 
 def _carried(evidence: Floats, switch: float) -> Floats:
@@ -67,4 +83,4 @@ def _carried(evidence: Floats, switch: float) -> Floats:
 
 
 def _logistic(log_odds: Floats) -> Floats:
-    return 0.5 * (1 + np.tanh(log_odds / 2))
+    return np.asarray(0.5 * (1 + np.tanh(log_odds / 2)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,13 @@ class Recording:
         """How far from 0 Hz a harmonic may be."""
         return max(-self.bottom_hz, self.top_hz)
 
+    def in_band(self, frequency_hz: Floats) -> NDArray[np.bool_]:
+        """Which fundamentals are within the band, or as near as an estimate of one at its edge would be."""
+        margin_hz = 0.05 * (self.fmax - self.fmin)
+        lowest_hz = max(self.fmin - margin_hz, 0.7 * self.fmin) if self.fmin > 0 else self.fmin - margin_hz
+        return (frequency_hz >= lowest_hz) & (frequency_hz <= self.fmax + margin_hz)
+
+    @cached_property
     def white_log_likelihood(self) -> float:
         """Of the samples as white noise and nothing else."""
         variance = float(np.sum(np.abs(self.values) ** 2)) / self.count
@@ -103,7 +111,7 @@ class Recording:
         return replace(self, time_s=self.time_s[part], values=self.values[part])
 
     def gridded(self, highest_hz: float = math.inf) -> tuple[NDArray[Any], float]:
-        """The samples summed onto an even grid that is fine enough for ``highest_hz``, and the grid's step."""
+        """The samples summed onto an even grid that is fine enough for ``highest_hz``, and its step."""
         step_s = 1 / (8 * highest_hz)
         if self.even:
             step_s = self.step_s * max(1, int(step_s / self.step_s))
@@ -136,7 +144,8 @@ class Recording:
             heard_hz = frequency_hz[(power > _EMPTY * np.median(power[fundamental])) & (frequency_hz <= high)]
             high = float(heard_hz.max(initial=self.fmax))
         margin = 0.05 * (high - low) + 2 / self.span_s
-        return max(low - margin, self.bottom_hz), min(high + margin, self.top_hz)
+        bottom_hz = 0.6 * low if low > 0 else self.bottom_hz
+        return max(low - margin, bottom_hz), min(high + margin, self.top_hz)
 
     def is_coloured_outside(self, low_hz: float, high_hz: float) -> bool:
         """Whether what lies outside a band would mislead a model with white noise."""
@@ -148,7 +157,7 @@ class Recording:
         return bool(max(levels) > _COLOURED * min(levels))
 
     def cut_to(self, low_hz: float, high_hz: float) -> Recording:
-        """The band alone, as complex samples at the lowest rate that holds it, in which white noise stays white."""
+        """The band alone, as complex samples at the lowest rate that holds it, so noise stays white."""
         from scipy import fft
 
         gridded, step_s = self.gridded()

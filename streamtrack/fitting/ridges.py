@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +47,8 @@ def find_ridge(recording: Recording, window_s: float, harmonics: int) -> Ridge:
     padded = np.pad(gridded.astype(np.complex64 if recording.iq else np.float32), (length // 2, length))
     frames = np.lib.stride_tricks.sliding_window_view(padded, length)[: len(gridded) + hop // 2 : hop]
     taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
-    power = np.abs((fft.fft if recording.iq else fft.rfft)(frames * taper, size)) ** 2
+    tapered: NDArray[Any] = frames * taper
+    power = np.abs(fft.fft(tapered, size) if recording.iq else fft.rfft(tapered, size)) ** 2
     per_hz = size * step_s
     bins = np.arange(round(recording.fmin * per_hz), round(recording.fmax * per_hz) + 1)
     # The logarithm lets faint stretches steer the path as much as loud ones.

@@ -39,12 +39,14 @@ class Options:
         orders: The priors, smoothest first. 0, a steady frequency, is tried if there is more than one.
         links: Whether the prior may be on the frequency itself (False) and on its logarithm (True).
         model: If given, only the path and the noise level are sought.
+        finest_s: The shortest time scale. A path that may be quick enough can pass for two lines at once.
     """
 
     harmonics: Sequence[int]
     orders: Sequence[int] = (3, 2, 1)
     links: Sequence[bool] = (False, True)
     model: Model | None = None
+    finest_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -70,14 +72,18 @@ def search(
 
 
 def penalised(recording: Recording, solution: Solution) -> float:
-    """The log likelihood, less Schwarz's penalty for ℓ and σ and each harmonic, and the cost of finding the band."""
+    """The log likelihood, less Schwarz's penalty for ℓ, σ and each harmonic, and the band's width."""
     model = solution.model
     numbers = 2 * (model.order > 0) + len(solution.path.offsets) - 1
     places = max(1.0, (recording.fmax - recording.fmin) * recording.span_s)
     penalty = (
         numbers / 2 * math.log(recording.count) + math.log(places) + _FREE_PENALTY * (not model.coherent)
     )
-    return solution.log_likelihood - penalty
+    power = np.sum(np.abs(solution.path.envelope) ** 2, axis=1)
+    outside = float(power[~recording.in_band(solution.path.frequency_hz)].sum() / (power.sum() + 1e-300))
+    # What a path explains by leaving the band, such as rumble, is not the signal that was asked for.
+    penalty += outside * max(solution.log_likelihood - recording.white_log_likelihood, 0.0)
+    return solution.log_likelihood - penalty if math.isfinite(penalty) else -math.inf
 
 
 def choose_harmonics(recording: Recording, solution: Solution, counts: Sequence[int]) -> Solution:
@@ -135,7 +141,7 @@ class _Search:
             names += ["damping_per_s", "volatility"] + ["length_s", "spread"] * (model.order > 0)
             names += ["independence"] * (model.coherent and len(solution.path.offsets) > 1)
         self.count_work(solution, rounds * len(names))
-        return self.settled(tune(self.recording, solution, names, rounds), 2 * rounds)
+        return self.settled(tune(self.recording, solution, names, rounds, self.options.finest_s), 2 * rounds)
 
     def run(self, hints: Iterable[Ridge]) -> Found | None:
         starts = self.starts(hints)
@@ -177,14 +183,20 @@ class _Search:
         # One harmonic alone can settle on an overtone, and a sum over many on half the frequency.
         summed = sorted({counts[0], min(counts[-1], max(counts[0], _MOST_SUMMED))})
         tries = [self.start_from(hint, summed[-1]) for hint in hints]
-        windows_s = window_lengths(recording, moves.most_windows(summed[-1]))
+        most_windows = min(
+            moves.most_windows(summed[-1]), recording.span_s / (self.options.finest_s + 1e-300)
+        )
+        windows_s = window_lengths(recording, most_windows)
         scores: list[float] = []
         for index, window_s in enumerate(windows_s):
             tries += [self.start_from(find_ridge(recording, window_s, count), count) for count in summed]
             scores.append(max(start.score for start in tries[-len(summed) :]))
             self.progress(0.35 * (index + 1) / len(windows_s))
             # Short windows are the dearest, and have nothing to add once the scores are well past their peak.
-            if max(scores) > self.noise_score + 100 and max(scores[-3:]) < max(scores) - 10:
+            if (
+                max(scores) > self.recording.white_log_likelihood + 100
+                and max(scores[-3:]) < max(scores) - 10
+            ):
                 break
         tries = _likeliest(tries)
         if counts[-1] > 1 and self.within(0.5):
@@ -249,7 +261,7 @@ class _Search:
     def try_steady(self, best: Solution) -> None:
         if (
             np.ptp(best.path.frequency_hz) * self.recording.span_s > 20
-            and self.score(best) > self.noise_score + 30
+            and self.score(best) > self.recording.white_log_likelihood + 30
         ):
             return
         harmonics = len(best.path.offsets)
@@ -257,10 +269,6 @@ class _Search:
         start = moves.from_ridge(self.recording, ridge, harmonics, 0)
         start = replace(start, path=moves.on_knots(start.path, best.path.time_s))
         self.tuned(self.settled(moves.made_coherent(self.settled(start, 5), 0.0), 5))
-
-    @property
-    def noise_score(self) -> float:
-        return self.recording.white_log_likelihood()
 
     def distinct_modes(self) -> Found | None:
         ranked = sorted(self.pool, key=self.score, reverse=True)
@@ -272,10 +280,19 @@ class _Search:
                 break
             # A steady tone that wins is not blurred by wandering rivals, which have paid their penalty.
             rival = solution.model.order > 0 and ranked[0].model.order == 0
-            if not rival and not any(_same_mode(solution, mode) for mode in modes):
+            if (
+                not rival
+                and _same_line(solution, ranked[0], self.window_s)
+                and not any(_same_mode(solution, mode) for mode in modes)
+            ):
                 modes.append(solution)
         weights = np.exp([(self.score(mode) - top) / _TEMPERATURE for mode in modes])
         return Found(modes, (weights / weights.sum()).tolist(), self.window_s, top)
+
+
+def _same_line(one: Solution, other: Solution, window_s: float) -> bool:
+    """Rivals that differ in places are averaged. An average of two octaves or lines would be neither."""
+    return bool(np.median(np.abs(one.path.frequency_hz - other.path.frequency_hz)) * window_s < 0.5)
 
 
 def _same_mode(one: Solution, other: Solution) -> bool:

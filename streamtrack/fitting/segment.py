@@ -1,4 +1,4 @@
-"""The likelihood of part of a stream, with each oscillator's noise following its level as the tracker's does."""
+"""The likelihood of part of a stream, with noise that follows the level as the tracker's does."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class Segment(NamedTuple):
 
     Attributes:
         samples: Shape (steps, samples in a step, 1 or 2).
-        states: Rows of ways to start: a packed mean and covariance, and a zero for the cost. The first is used.
+        states: Ways to start, of which the first is used: a packed mean and covariance, and a zero cost.
         scales: Shape (steps, coefficients): what each coefficient is multiplied by in each step.
         noise_variance: The least of the guesses that are among the scales.
     """

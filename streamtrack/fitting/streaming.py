@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from streamtrack.fitting.parameters import Parameters
+from streamtrack.fitting.watchful import WatchfulEngine
 from streamtrack.lock.dynamics import preset_dynamics
 from streamtrack.lock.engine import Engine
+from streamtrack.model.structure import PRIOR_ORDERS
 from streamtrack.plan import Plan
 from streamtrack.settings import Settings
 
@@ -43,7 +45,14 @@ def fitted_engine(given: Parameters, plan: Plan, channels: int, first_input: int
         # A recording that the model explained well may be trusted further than the preset dares.
         misfit=min(preset.misfit, max(noise_share / 2, 1e-7)),
     )
-    inside = plan.settings.link == "linear" or given.centre_hz > 0
-    return Engine(
-        plan, channels, first_input, dynamics=dynamics, centre_hz=given.centre_hz if inside else None
+    # The variance that drives a Matérn process is σ² / ℓ to this power.
+    exponent = PRIOR_ORDERS[plan.settings.prior] - 0.5
+    usual_hz = preset.magnitude_hz * (dynamics.length_scale_s / preset.length_scale_s) ** exponent
+    loose = replace(
+        dynamics,
+        magnitude_hz=max(dynamics.magnitude_hz, usual_hz),
+        drift_per_s=max(dynamics.drift_per_s, preset.drift_per_s),
+        misfit=preset.misfit,
     )
+    centre_hz = given.centre_hz if plan.settings.link == "linear" or given.centre_hz > 0 else None
+    return WatchfulEngine(plan, channels, first_input, dynamics, loose, centre_hz=centre_hz)

@@ -91,7 +91,7 @@ class FirstPass:
 
     def joined(self) -> Ridge:
         """The stretches as one ridge, which runs straight across the pauses."""
-        time_s, frequency_hz = (np.concatenate([stretch[i] for stretch in self.stretches]) for i in (0, 1))  # type: ignore[misc]
+        time_s, frequency_hz = (np.concatenate([stretch[i] for stretch in self.stretches]) for i in (0, 1))
         order = np.argsort(time_s)
         return Ridge(time_s[order], frequency_hz[order], self.window_s)
 
@@ -119,7 +119,7 @@ def split(stretch: Ridge, most_windows: float) -> list[Ridge]:
 
 
 def around(recording: Recording, ridge: Ridge, harmonics: int, margin_hz: float) -> Recording:
-    """The band that the ridge's harmonics cover, cut out if that saves samples or leaves out coloured noise."""
+    """The band of the ridge's harmonics, cut out if that saves samples or leaves out coloured noise."""
     low, high = float(ridge.frequency_hz.min()), float(ridge.frequency_hz.max())
     bottom = max(min(low, harmonics * low) - margin_hz, recording.bottom_hz)
     top = min(max(high, harmonics * high) + margin_hz, recording.top_hz)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamtrack.fitting.descent import Stopping, descend
 from streamtrack.fitting.linear import Floats
 from streamtrack.fitting.segment import Segment
 from streamtrack.kernels.coefficients import build_coefficients
@@ -32,10 +33,11 @@ _POWERS = {
 """The fields of the dynamics that adapt, and the power of each that is a variance."""
 FREQUENCY = slice(0, 2)
 """Where the two that move the frequency are."""
-_LOWEST, _HIGHEST = np.log([1e-14, 1e-12, 1e-7, 1e-7, 1e-7]), np.log([1e5, 1e4, 30.0, 30.0, 30.0])
+_LOWEST, _HIGHEST = np.log([1e-14, 1e-12, 1e-7, 1e-7, 1e-7]), np.log([1e3, 1e4, 30.0, 30.0, 30.0])
 """Logarithms of variances, in units of what is usual at the plan's time scale."""
 _GREATEST_FALL, _GREATEST_RISE = math.log(30.0), math.log(1e6)
-_EVALUATIONS = 12
+_NOISE_LIMITS = (-7.0, 3.0)
+_STOPPING = Stopping(steps=9, share=0.01, slope=0.15)
 _LEAPS = np.array(
     [
         [0, 0, 0, 0, 0],
@@ -51,7 +53,7 @@ _LEAPS = np.array(
 
 @dataclass(frozen=True)
 class AdaptedDynamics(Dynamics):
-    """With a second, rougher prior added to the first, so that the likelihood decides how smooth the track is."""
+    """With a rougher prior added to the first, so that the likelihood decides how smooth the track is."""
 
     rough_magnitude_hz: float
     """σ of a Matérn 3/2 process whose noise is added to that of the Matérn 5/2 one."""
@@ -140,8 +142,6 @@ class WindowFit:
 
     def improve(self, segments: Sequence[Segment], point: Floats) -> Outcome:
         """L-BFGS from the present point, within bounds about it."""
-        from scipy.optimize import minimize
-
         # A filter that is too stiff loses the phase, and then its gradient says nothing, so look ahead first.
         # Nor does the gradient of a variance that is too small to matter.
         lowest, highest = (
@@ -153,27 +153,18 @@ class WindowFit:
         if not np.isfinite(start_costs).any():
             return Outcome(point, 0.0, 1.0)
         count = sum(segment.samples.size for segment in segments)
-        stretch = np.append(np.ones(len(point)), math.sqrt(count / 8)) * 0.5
-        best_cost, best = float(start_costs.min()), np.append(starts[start_costs.argmin()], 0.0)
-        first_cost = best_cost
 
-        def cost(stretched: Floats) -> tuple[float, Floats]:
-            nonlocal best_cost, best
-            variances, total, gradient = np.exp(stretched / stretch), 0.0, np.zeros(len(stretch))
-            for segment in segments:
-                value, slopes = segment.gradient(self._structure, self._base + variances @ self._basis)
-                total, gradient = total + value, gradient + self._basis @ slopes
-            if not (math.isfinite(total) and np.isfinite(gradient).all()):
-                return 1e12, np.zeros(len(stretch))
-            if total < best_cost:
-                best_cost, best = total, stretched / stretch
-            return total - first_cost, gradient * variances / stretch
+        def cost(logs: Floats) -> tuple[float, Floats]:
+            row = self._base + np.exp(logs) @ self._basis
+            values, slopes = zip(
+                *(segment.gradient(self._structure, row) for segment in segments), strict=True
+            )
+            return sum(values), np.exp(logs) * (self._basis @ np.sum(slopes, axis=0))
 
-        bounds = np.column_stack([[*lowest, -7.0], [*highest, 3.0]]) * stretch[:, None]
-        options = {"maxfun": _EVALUATIONS, "maxls": 4, "ftol": 0.01, "gtol": 0.15}
-        with np.errstate(all="ignore"):
-            minimize(cost, best * stretch, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        limits = np.vstack([np.column_stack([lowest, highest]), _NOISE_LIMITS])
+        stretch = np.append(np.full(len(point), 0.5), math.sqrt(count / 32))
+        best, least = descend(cost, np.append(starts[start_costs.argmin()], 0.0), limits, stretch, _STOPPING)
         # The tracker follows the noise level by itself, so a better one earns nothing.
-        present_cost = min(start_costs[0], self.costs(segments, np.append(point, best[-1])[None])[0])
+        present = min(start_costs[0], self.costs(segments, np.append(point, best[-1])[None])[0])
         noise_share = math.exp(best[-1]) * min(segment.noise_variance for segment in segments)
-        return Outcome(best[:-1], float(present_cost - best_cost), noise_share)
+        return Outcome(best[:-1], float(present) - least, noise_share)
