@@ -128,4 +128,4 @@ def _simulate(
     # Van Trees' inequality carries the bound through the link by the link's mean slope.
     bound = RmsErrors(slope * spread, spread, np.sqrt(least @ measured @ measured))
     errors = {name: RmsErrors(*np.sqrt(total)) for name, total in squares.items()}
-    return CramerRao(np.arange(1, count + 1) * step_s, bound, errors)
+    return CramerRao(np.arange(1, count + 1, dtype=np.float64) * step_s, bound, errors)

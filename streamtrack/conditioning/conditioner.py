@@ -6,7 +6,8 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numba.core.types import Array, Tuple, boolean, complex128, float64, int64
+from numba.core.types import Array, boolean, complex128, float64, int64
+from numba.core.types.containers import Tuple
 from numpy.typing import NDArray
 
 from streamtrack import limits

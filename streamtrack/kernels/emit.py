@@ -100,7 +100,8 @@ class _Task(NamedTuple):
 def _schedule(loop: Loop, body: list[Value]) -> tuple[list[_Task], list[_Task], list[_Task]]:
     """The tasks before, in and after the loop. A variable is overwritten as soon as it is spent."""
     before = [_Task(x, variable) for variable, x in loop.first.items()]
-    varying, computed = set(loop.first), []
+    varying = set(loop.first)
+    computed: list[_Task] = []
     for value in body:
         if (value.operation == "load" and value.detail.stride) or not varying.isdisjoint(sources(value)):
             varying.add(value)

@@ -1,4 +1,4 @@
-"""Numba's compiler, less work that it repeats. Together these halve the time of a first start."""
+"""Numba's compiler, less work that it repeats. It shortens the first start."""
 
 import gc
 from types import SimpleNamespace

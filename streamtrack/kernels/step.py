@@ -6,7 +6,7 @@ e, S: an innovation and its variance. K: the gain. Ψ, Λ, λ: the smoother's re
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -68,8 +68,8 @@ class Step:
         structure = self.structure
         turning = Turning(
             structure,
-            *self._read("step_s", 1),
-            *self._read("shift_hz", 1),
+            self._read("step_s").item(),
+            self._read("shift_hz").item(),
             self._read("link_scale_hz", structure.tracks),
             self._read("link_centre", structure.tracks),
             self._read("decay", structure.tracks, structure.harmonics),
@@ -170,7 +170,7 @@ class Step:
         self.covariance = _mirrored(P)
 
     def _update(self, H: Traced, measured: Value, present: Value) -> None:
-        (noise_variance,), (outlier,) = self._read("noise_variance", 1), self._read("outlier", 1)
+        noise_variance, outlier = self._read("noise_variance").item(), self._read("outlier").item()
         PH = self.covariance @ H
         S = noise_variance + H @ PH
         e = select(present, measured, 0.0) - H @ self.mean
@@ -183,7 +183,7 @@ class Step:
         self.covariance = _mirrored(self.covariance - np.outer(K, PH))
         self.innovations.append(Innovation(present, e, S, effective, weight))
         if record := self.record:
-            seen = H @ record.transition
+            seen = cast(Value, H @ record.transition)
             weighted = seen * weight
             record.information = (
                 record.information + np.array([element(seen, i) for i in range(len(H))]) * weighted

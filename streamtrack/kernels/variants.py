@@ -51,7 +51,7 @@ def build(purpose: str, structure: Structure, lanes: int, *, cached: bool = True
         body(state, coefficients, samples, count, record)
 
     kernel.__name__ = kernel.__qualname__ = name
-    compiled = CFunc(kernel, (_ARGUMENTS, types.void), {}, {"error_model": "numpy", "_nrt": False})
+    compiled: Any = CFunc(kernel, (_ARGUMENTS, types.void), {}, {"error_model": "numpy", "_nrt": False})
     if cached:
         compiled._cache = DiskCache(kernel)
     compiled.compile()

@@ -131,7 +131,7 @@ def _load_frame(analyser: Analyser, scale: int, samples: NDArray[np.float64], en
     padding = frame[count : 2 * analyser.fft_bins << scale]
     for index in range(len(padding)):
         padding[index] = 0
-    return energy * parts / measured
+    return float(energy * parts / measured)
 
 
 @jit(inner=True, fastmath=True)

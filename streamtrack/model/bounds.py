@@ -56,8 +56,8 @@ def posterior_bound(model: Model, step_s: float, covariance: Floats, batches: It
         runs += paths.shape[1]
 
     def informed(P: Floats, information: Floats) -> Floats:
-        P = np.linalg.solve(np.eye(n) + P @ information, P)
-        return (P + P.T) / 2
+        updated = np.linalg.solve(np.eye(n) + P @ information, P)
+        return np.asarray((updated + updated.T) / 2)
 
     bounds, P = np.empty(moments.shape[1:]), covariance
     for k, (deviation, square, seen) in enumerate(zip(*(moments / runs), strict=True)):

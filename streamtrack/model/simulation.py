@@ -41,7 +41,7 @@ def _measure(
 
 def _harmonic_sum(turns: Floats, turns_per_sample: Floats, harmonics: int) -> NDArray[Any]:
     """Σⱼ exp(2πi·j·turns), without the overtones beyond Nyquist."""
-    total = np.exp(2j * np.pi * turns)
+    total: NDArray[Any] = np.exp(2j * np.pi * turns)
     for multiple in range(2, harmonics + 1):
         total += np.exp(2j * np.pi * multiple * turns) * (multiple * np.abs(turns_per_sample) < 0.5)
     return total
@@ -121,7 +121,10 @@ def observe(model: Model, states: Floats, step_s: float, *, seed: Seed = None) -
     by_track = states[1:].reshape(*states[1:].shape[:-1], structure.tracks, structure.track_size)
     oscillators = by_track[..., : -structure.order].copy().view(np.complex128)
     analytic = (oscillators * model.audible(states[:-1], step_s)).sum(axis=(-2, -1))
-    times_s, frequency_hz = np.arange(len(analytic)) * float(step_s), model.frequency_hz(states[1:])[0]
+    times_s, frequency_hz = (
+        np.arange(len(analytic), dtype=np.float64) * step_s,
+        model.frequency_hz(states[1:])[0],
+    )
     return _measure(times_s, analytic, frequency_hz, model.parameters.noise_variance, structure.iq, seed)
 
 

@@ -1,4 +1,4 @@
-"""The disk cache, in real processes, on a small copy of the package."""
+"""The disk cache, in real processes, on a copy of the package."""
 
 import os
 import shutil
@@ -35,16 +35,7 @@ REPORT = "from streamtrack.caller import twice; print(twice(0), len(twice.stats.
 @pytest.fixture
 def package(tmp_path):
     root = tmp_path / "first"
-    for name in (
-        "__init__.py",
-        "atomic.py",
-        "errors.py",
-        "kernels/__init__.py",
-        "kernels/cache.py",
-        "kernels/jit.py",
-    ):
-        (root / "streamtrack" / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(Path(streamtrack.__file__).parent / name, root / "streamtrack" / name)
+    shutil.copytree(Path(streamtrack.__file__).parent, root / "streamtrack")
     (root / "streamtrack/caller.py").write_text(CALLER)
     (root / "streamtrack/callee.py").write_text(CALLEE.format(1))
     return root
