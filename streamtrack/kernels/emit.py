@@ -221,16 +221,17 @@ def _without_subnormals(kernel: Any) -> Any:
     """
     wrapper = _define(kernel.module, f"{kernel.name}_flushing")
     builder, word = ir.IRBuilder(wrapper.append_basic_block()), ir.IntType(32)
-    access = ir.FunctionType(ir.VoidType(), [word.as_pointer()])
+    address = ir.IntType(8).as_pointer()
+    access = ir.FunctionType(ir.VoidType(), [address])
     read, write = (
         ir.Function(kernel.module, access, f"llvm.x86.sse.{name}") for name in ("stmxcsr", "ldmxcsr")
     )
     callers, ours = builder.alloca(word), builder.alloca(word)
-    builder.call(read, [callers])
+    builder.call(read, [builder.bitcast(callers, address)])
     builder.store(builder.or_(builder.load(callers), word(_X86_FLUSH_SUBNORMALS)), ours)
-    builder.call(write, [ours])
+    builder.call(write, [builder.bitcast(ours, address)])
     builder.call(kernel, wrapper.args)
-    builder.call(write, [callers])
+    builder.call(write, [builder.bitcast(callers, address)])
     builder.ret_void()
     return wrapper
 
