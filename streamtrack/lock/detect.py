@@ -72,24 +72,33 @@ def gather_evidence(
             if model.tracks > 1:
                 _unclaimed(model, analyser, channel, scale, slot, track)
                 salience = analyser.sums
-            add_evidence(comb, scale, salience, listener.evidence[track, frame % FRAMES])
+            add_evidence(
+                comb, scale, salience, listener.evidence[track, frame % FRAMES], listener.latest[track]
+            )
 
 
 @jit(inner=True)
-def _gain(tuning: Tuning, age: int) -> float:
-    """Makes up for the share of evidence that a frame ``age`` steps old has yet to get."""
-    share = tuning.short_share if age < 2 else 1 - tuning.long_share if age < UNSETTLED_FRAMES else 1.0
-    return 1 + tuning.haste * (1 / share - 1)
+def _shortfall(tuning: Tuning, age: int) -> tuple[int, np.float32]:
+    """The last scale that has reached a frame ``age`` steps old, and a gain that makes up for the rest."""
+    scale = 0 if age < 2 else 1 if age < UNSETTLED_FRAMES else 2
+    share = (tuning.short_share, 1 - tuning.long_share, 1.0)[scale]
+    return scale, np.float32(1 + tuning.haste * (1 / share - 1))
 
 
 @jit(inner=True)
-def revise_paths(model: Model, tuning: Tuning, channel: Channel, listener: Listener, step: int) -> None:
+def revise_paths(
+    model: Model, tuning: Tuning, comb: Comb, channel: Channel, listener: Listener, step: int
+) -> None:
     """Find each track's best path up to frame ``step - 1``, and write it in the marks."""
     ring = len(channel.marks)
     for track in range(model.tracks):
-        trellis = pinned(trellis_of(listener, track))
+        trellis, latest = pinned(trellis_of(listener, track)), listener.latest[track]
         for frame in range(max(0, step - UNSETTLED_FRAMES), step):
-            extend(trellis, tuning, frame, _gain(tuning, step - frame))
+            scale, gain = _shortfall(tuning, step - frame)
+            evidence, owed, expected = listener.evidence[track, frame % FRAMES], comb.owed[scale], comb.total
+            for index in range(len(expected)):
+                expected[index] = gain * (evidence[index] + owed[index] * latest[index])
+            extend(trellis, tuning, frame, expected)
         mark = channel.marks[frame_slot(model, ring, step), track]
         mark["path"], mark["checked"], mark["start_hz"] = SILENT, SILENT, np.nan
         choice = newest_choice(trellis, step - 1)
@@ -99,5 +108,7 @@ def revise_paths(model: Model, tuning: Tuning, channel: Channel, listener: Liste
                 break
             place = choice if choice != SILENT else trellis.summary[frame % FRAMES]["best"]
             mark["path"] = choice
-            mark["evidence"] = _gain(tuning, step - frame) * trellis.evidence[frame % FRAMES, place]
+            scale, gain = _shortfall(tuning, step - frame)
+            gathered = listener.evidence[track, frame % FRAMES, place]
+            mark["evidence"] = gain * (gathered + comb.owed[scale, place] * latest[place])
             choice = choice_before(trellis, tuning, frame, choice)

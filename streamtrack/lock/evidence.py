@@ -30,6 +30,8 @@ class Comb(NamedTuple):
     bias: Floats
     shares: Floats
     """Shape (scales, candidates): the weight of each frame length."""
+    owed: Floats
+    """The same shape: the weight that a frame still waits for after each scale, since it was passed on."""
     total: Floats
     """Scratch."""
 
@@ -76,12 +78,14 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
         bias += tuning.slow_cost / np.maximum(grid_hz * plan.window_s, 1.0)
     bias += np.where(np.abs(grid_hz) < plan.settings.clutter, 100.0, 0.0)
 
-    # A frame too short to tell a candidate's harmonics apart leaves its weight to the next longer one.
+    # A frame too short to tell a candidate from its overtone or its mirror image passes its weight on.
     middle_share = 1 - tuning.short_share - tuning.long_share
     shares = np.outer([tuning.short_share, middle_share, tuning.long_share], np.ones(len(grid_hz)))
-    for scale in range(SCALES - 1 if harmonics > 1 else 0):
+    owed = np.zeros_like(shares)
+    for scale in range(0 if plan.complex_samples and harmonics == 1 else SCALES - 1):
         cycles = np.abs(grid_hz) * plan.window_s * 2.0 ** (scale - 1)
         passed = shares[scale] * np.clip(tuning.resolved_cycles + 0.5 - cycles, 0, 1)
+        owed[scale] = passed
         shares[scale] -= passed
         shares[scale + 1] += passed
     return Comb(
@@ -92,6 +96,7 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
         reach=(inside * np.arange(1, len(grid_hz) + 1)).max(axis=1),
         bias=bias.astype(np.float32),
         shares=shares.astype(np.float32),
+        owed=owed.astype(np.float32),
         total=np.zeros(len(grid_hz), np.float32),
     )
 
@@ -112,8 +117,11 @@ def _candidates(plan: Plan, harmonics: int) -> NDArray[np.float64]:
 
 
 @jit(inner=True, fastmath=True)
-def add_evidence(comb: Comb, scale: int, salience: Floats, evidence: Floats) -> None:
-    """Add one scale's share to a frame's ``evidence``."""
+def add_evidence(comb: Comb, scale: int, salience: Floats, evidence: Floats, latest: Floats) -> None:
+    """Add one scale's share to a frame's ``evidence``.
+
+    ``latest`` keeps the newest verdict of a frame that is long enough, to stand in for what is owed.
+    """
     total, shares = comb.total, comb.shares[scale]
     for candidate in range(len(total)):
         total[candidate] = -comb.bias[candidate]
@@ -123,3 +131,6 @@ def add_evidence(comb: Comb, scale: int, salience: Floats, evidence: Floats) -> 
             total[candidate] += weight * salience[bins[candidate]]
     for candidate in range(len(total)):
         evidence[candidate] += shares[candidate] * total[candidate]
+    for candidate in range(len(total) if scale else 0):
+        if scale == 1 or comb.owed[1, candidate] > 0:
+            latest[candidate] = total[candidate]

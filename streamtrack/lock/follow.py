@@ -35,10 +35,9 @@ def _disagrees(model: Model, tuning: Tuning, comb: Comb, channel: Channel, frame
     onset = channel.marks[frame_slot(model, len(channel.marks), frame - 1), track]["path"] == SILENT
     if onset and std_hz > tuning.onset_std * comb.spacing_hz[candidate]:
         return True  # Near by luck.
-    return bool(
-        mark["parked"]
-        or not abs(hz - comb.grid_hz[candidate]) < tuning.tolerance * comb.spacing_hz[candidate]
-    )
+    level = channel.levels[slot]
+    points = tuning.tolerance * (2 if level["noise"] < tuning.trusted_noise * level["power"] else 1)
+    return bool(mark["parked"] or not abs(hz - comb.grid_hz[candidate]) < points * comb.spacing_hz[candidate])
 
 
 @jit(inner=True)

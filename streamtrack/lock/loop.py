@@ -69,7 +69,7 @@ def run(machine: Machine, first: int, last: int, lag: int, live: Doubles, smooth
             if inside == 0:
                 listener = pinned(listener_of(listeners, index))
                 gather_evidence(model, tuning, analyser, comb, channel, listener, step)
-                revise_paths(model, tuning, channel, listener, step)
+                revise_paths(model, tuning, comb, channel, listener, step)
                 follow_paths(model, tuning, comb, channel, step)
             for is_live in (True, False):
                 if live_due if is_live else smoothed_due:

@@ -105,6 +105,7 @@ def make_machine(
     listeners = Listener(
         floor=np.zeros((count, -(-analyser.bins // analyser.block))),
         background=np.full((count, 1), np.array((0.0, NEVER), BACKGROUND)),
+        latest=np.zeros((count, tracks, points), np.float32),
         evidence=np.zeros((count, tracks, FRAMES, points), np.float32),
         # Before the first frame every candidate is as good as silence: a stream may open mid-signal.
         scores=np.zeros((count, tracks, FRAMES, points), np.float32),

@@ -27,7 +27,6 @@ SUMMARY = np.dtype([("silent", np.float32), ("top", np.float32), ("best", np.int
 class Trellis(NamedTuple):
     """One track's rings, indexed by frame modulo `FRAMES`."""
 
-    evidence: Floats
     scores: Floats
     summary: NDArray[np.void]
     spread: Floats
@@ -45,11 +44,11 @@ def _onset_cost(tuning: Tuning, heard: int, candidate: int) -> np.float32:
 
 
 @jit(inner=True, fastmath=True)
-def extend(trellis: Trellis, tuning: Tuning, frame: int, gain: float) -> None:
-    """Score ``frame``, with its evidence times ``gain``, relative to the best of the frame before."""
+def extend(trellis: Trellis, tuning: Tuning, frame: int, evidence: Floats) -> None:
+    """Score ``frame``, relative to the best of the frame before."""
     before, now = trellis.summary[(frame - 1) % FRAMES], trellis.summary[frame % FRAMES]
     previous, scores = trellis.scores[(frame - 1) % FRAMES], trellis.scores[frame % FRAMES]
-    evidence, count = trellis.evidence[frame % FRAMES], len(scores)
+    count = len(scores)
 
     # Moves of 1, 2, 4 and 8 points compose into every glide, in loops that vectorise.
     source, target = trellis.spread[0], trellis.spread[1]
@@ -69,9 +68,7 @@ def extend(trellis: Trellis, tuning: Tuning, frame: int, gain: float) -> None:
     top = np.float32(-1e30)
     for index in range(count):
         begun = silent - _onset_cost(tuning, heard, index)
-        scores[index] = (
-            max(glided[index], max(jumped, begun)) - reference + np.float32(gain) * evidence[index]
-        )
+        scores[index] = max(glided[index], max(jumped, begun)) - reference + evidence[index]
         top = max(top, scores[index])
     best = 0
     while best < count - 1 and scores[best] < top:

@@ -86,8 +86,9 @@ class Listener(NamedTuple):
 
     floor: Doubles
     background: NDArray[np.void]
+    latest: NDArray[np.float32]
     evidence: NDArray[np.float32]
-    """This and the next two have the track as their first axis."""
+    """This, the one before and the next two have the track as their first axis."""
     scores: NDArray[np.float32]
     summary: NDArray[np.void]
     spread: NDArray[np.float32]
@@ -112,6 +113,7 @@ def listener_of(group: Listener, index: int) -> Listener:
     return Listener(
         group.floor[index],
         group.background[index],
+        group.latest[index],
         group.evidence[index],
         group.scores[index],
         group.summary[index],
@@ -121,7 +123,7 @@ def listener_of(group: Listener, index: int) -> Listener:
 
 @jit(inner=True)
 def trellis_of(listener: Listener, track: int) -> Trellis:
-    return Trellis(listener.evidence[track], listener.scores[track], listener.summary[track], listener.spread)
+    return Trellis(listener.scores[track], listener.summary[track], listener.spread)
 
 
 @jit(inner=True)

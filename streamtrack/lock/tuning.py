@@ -62,6 +62,8 @@ class Tuning(NamedTuple):
     # Starting and parking the filter.
     tolerance: float = 6.4
     """Grid points by which the filter may differ from the path before it is started again."""
+    trusted_noise: float = 0.05
+    """The tolerance doubles while the filter leaves less than this share of the power unexplained."""
     onset_std: float = 1.0
     """Grid points: at an onset, a filter less sure than this is started again wherever it is."""
     start_std: float = 1.6
