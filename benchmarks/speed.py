@@ -65,9 +65,9 @@ def on_cores(count):
 
 def whole_calls():
     heading("Whole track(), J=1, ns a sample; beside dynamax")
-    problem, one, many = sweep_problem(Structure()), noisy_sweeps(10), noisy_sweeps(4, CHANNELS)
+    problem, one, many = sweep_problem(Structure()), noisy_sweeps(10), noisy_sweeps(10, CHANNELS)
     runs = [tracking(samples, **window) for samples in (one, many) for window in WINDOWS.values()]
-    peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs, repeats=4) * 1e9
+    peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs, repeats=3) * 1e9
     for target, label, samples in (50, "One channel", one), (150, f"{CHANNELS} channels", many):
         for name in WINDOWS:
             at_least(target, f"{label}, {name}", ours.pop(0) / samples.size, peer / len(problem.samples))
@@ -78,10 +78,10 @@ def cores():
     if not hasattr(os, "sched_setaffinity") or len(os.sched_getaffinity(0)) < 2:
         print("needs Linux and two cores")
         return
-    samples = noisy_sweeps(4, CHANNELS)
+    samples = noisy_sweeps(10, CHANNELS)
     for name, window in WINDOWS.items():
         run, times = tracking(samples, **window), {2: [], 1: []}
-        for count in [*times] * 5:
+        for count in [*times] * 3:
             with on_cores(count):
                 start = time.perf_counter()
                 run()

@@ -44,5 +44,5 @@ def entry_point(function: Any, *kinds: Any) -> Callable[..., Any]:
 
 def shortcut(function: Function) -> Function:
     """The same for a function that has just been called: for later calls with arguments of the same types."""
-    kinds = cast(Any, function).signatures
-    return cast(Function, entry_point(function, *kinds[0])) if len(kinds) == 1 else function
+    compiled = list(cast(Any, function).overloads.values())
+    return cast(Function, compiled[0].entry_point) if len(compiled) == 1 else function

@@ -104,13 +104,11 @@ class Crew:
         while start < len(samples):
             room = self._view.period - self.position % self._view.period if self._view else _PIECE_SAMPLES
             piece = samples[start : start + min(room, _PIECE_SAMPLES)]
-            self._each_post(
-                lambda post, piece=piece: post.engine.process(piece[:, post.channels]), piece.size
-            )  # type: ignore[misc]
+            self._feed(piece)
             start += len(piece)
             self.position += len(piece)
             if self._view:
-                self._remember(piece, self._view)
+                self._remember(piece, self._history(self._view), len(samples) - start)
                 if self.position % self._view.period == 0:
                     self._survey(self._view)
             self._release()
@@ -146,6 +144,9 @@ class Crew:
         engine.sharing = self.channels
         return Post(engine, channels, np.ones(count, np.bool_))
 
+    def _feed(self, piece: NDArray[Any]) -> None:
+        self._each_post(lambda post: post.engine.process(piece[:, post.channels]), piece.size)
+
     def _each_post(self, work: Callable[[Post], tuple[Rows, Rows]], samples: int) -> None:
         spread = len(self.posts) > 1 and samples >= _WORTH_THREADS
         results = list(_threads(os.getpid()).map(work, self.posts) if spread else map(work, self.posts))
@@ -166,11 +167,12 @@ class Crew:
             min(smoothed_s, self.position / self.sample_rate - self._hold_s) if self._hold_s else smoothed_s
         )
 
-    def _remember(self, piece: NDArray[Any], view: Viewpoint) -> None:
+    def _remember(self, piece: NDArray[Any], history: int, following: int) -> None:
         """Keep what a survey looks at, and what a new engine needs to redo the rows that are not out yet."""
-        self._recent.append(piece.copy())
+        # A piece that the samples following it in this call will push out need not be copied.
+        self._recent.append(piece if following >= history else piece.copy())
         self._recent_samples += len(piece)
-        while self._recent_samples - len(self._recent[0]) >= self._history(view):
+        while self._recent_samples - len(self._recent[0]) >= history:
             self._recent_samples -= len(self._recent.popleft())
 
     def _history(self, view: Viewpoint) -> int:

@@ -211,7 +211,7 @@ def _fill_salience(analyser: Analyser, tuning: Tuning, scale: int, recent_peak: 
         peak = max(
             peak, levels[index] if levels[index] > backgrounds[index] + _SIGNIFICANT else np.float32(-1e4)
         )
-    bottom = np.float32(max(peak, recent_peak) - tuning.range_nats)
+    bottom = np.float32(max(float(peak), recent_peak) - tuning.range_nats)
     slope, knee = np.float32(1 / tuning.ramp_nats), np.float32(tuning.knee)
     for index in range(analyser.bins << scale):
         excess = level[index] - background[index]
