@@ -19,8 +19,10 @@ from streamtrack.plan import Plan
 # All spans are in windows.
 _RECENT = 6
 """What is watched for a change, and all that is fitted just after one."""
+_LEAST_FITTED = 5
 _FITTED_SHARE = 0.75
 """Of the time since a change. The rest holds the change itself."""
+_REVIEW_EVERY = 2
 _REFIT_GROWTH = 1.5
 _PROBE_STEP = 3.5
 """The logarithm of the factor in variance by which the probes are livelier and stiffer."""
@@ -103,8 +105,10 @@ class AdaptiveEngine(WatchfulEngine):
         if not (recent := self._past.segments(index, _RECENT)):
             return
         lane.age += 1
+        if lane.age % _REVIEW_EVERY:
+            return
         whole = (
-            self._past.segments(index, max(round(_FITTED_SHARE * lane.age), 3))
+            self._past.segments(index, max(round(_FITTED_SHARE * lane.age), _LEAST_FITTED))
             if lane.age >= lane.due
             else []
         )
@@ -123,7 +127,9 @@ class AdaptiveEngine(WatchfulEngine):
             steps = (0.0, _PROBE_STEP, 2.5 * _PROBE_STEP, -_PROBE_STEP)
             present, *livelier, stiffer = self._fit.costs(segments, self._fit.probes(point, steps)).tolist()
             # Each sample is seen in several reviews, and must count once.
-            lane.stiffer_nats = max(0.0, lane.stiffer_nats + (present - stiffer) / _RECENT - _SLACK_NATS)
+            lane.stiffer_nats = max(
+                0.0, lane.stiffer_nats + ((present - stiffer) / _RECENT - _SLACK_NATS) * _REVIEW_EVERY
+            )
             if not (present - min(livelier) > _CHANGE_NATS or lane.stiffer_nats > _CHANGE_NATS):
                 return None
             lane.age = lane.due = min(lane.age, _RECENT // 2)

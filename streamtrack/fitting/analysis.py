@@ -25,6 +25,7 @@ _MOST_SAMPLES = 2**15
 """In the band. The search takes seconds for this many, and a longer recording is streamed."""
 _WORTH_CUTTING = 2**13
 _MOST_INPUT_SAMPLES = 2**23
+_CLEAR_DB = 3.0
 _GAP_STEPS = 100
 _RESOLVED_LINES = 10
 _MOST_JUMPS = 4
@@ -88,7 +89,9 @@ def _worth_searching(job: Job, first: FirstPass) -> bool:
         return True
     low_hz, high_hz = np.percentile(first.joined().frequency_hz, [5, 95])
     windows = job.span_s / first.window_s
-    if first.jumps > 1 and windows > _FEW_WINDOWS:
+    # Where the signal is clear, breaks in the lock are real pauses, as between syllables.
+    paused = len(first.stretches) > 2 and first.snr_db > _CLEAR_DB
+    if (first.jumps > 1 or paused) and windows > _FEW_WINDOWS:
         return False
     return bool(
         (high_hz - low_hz) * first.window_s < 0.5 or windows < most_windows(int(first.settings.harmonics))

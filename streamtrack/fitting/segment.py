@@ -23,7 +23,7 @@ class Segment(NamedTuple):
         samples: Shape (steps, samples in a step, 1 or 2).
         states: Ways to start, of which the first is used: a packed mean and covariance, and a zero cost.
         scales: Shape (steps, coefficients): what each coefficient is multiplied by in each step.
-        noise_variance: The least of the guesses that are among the scales.
+        noise_variance: The mean of the guesses that are among the scales.
     """
 
     samples: Floats
@@ -46,7 +46,7 @@ class Segment(NamedTuple):
         scales[:, slots.oscillator_noise : slots.prior_transition] = squares
         scales[:, slots.noise_variance] = noise
         states = np.array([np.append(pack_state(structure, *start), 0.0) for start in starts])
-        return cls(samples, states, scales, float(noise.min()))
+        return cls(samples, states, scales, float(noise.mean()))
 
     def best_started(self, structure: Structure, coefficients: Floats) -> "Segment":
         """With only the start that explains the first steps best."""

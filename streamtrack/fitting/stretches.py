@@ -42,11 +42,13 @@ class FirstPass:
         settings: Its choices while it was locked.
         stretches: Unbroken locked runs of each track, in order of their starts.
         tracks: Which track each stretch is of.
+        snr_db: The median of the locked rows.
     """
 
     settings: Settings
     stretches: list[Ridge]
     tracks: list[int]
+    snr_db: float
 
     @classmethod
     def of(cls, job: Job, channel: int, progress: Progress) -> FirstPass:
@@ -71,7 +73,8 @@ class FirstPass:
             for run in _runs(rows[rows.track == track], float(chosen.window))
         ]
         runs.sort(key=lambda pair: pair[0].time_s[0])
-        return cls(chosen, [run for run, _ in runs], [track for _, track in runs])
+        snr_db = float(np.median(rows.snr_db[rows.locked])) if runs else -math.inf
+        return cls(chosen, [run for run, _ in runs], [track for _, track in runs], snr_db)
 
     @property
     def window_s(self) -> float:

@@ -33,16 +33,22 @@ _POWERS = {
 """The fields of the dynamics that adapt, and the power of each that is a variance."""
 FREQUENCY = slice(0, 2)
 """Where the two that move the frequency are."""
-_LOWEST, _HIGHEST = np.log([1e-14, 1e-12, 1e-7, 1e-7, 1e-7]), np.log([1e3, 1e4, 30.0, 30.0, 30.0])
-"""Logarithms of variances, in units of what is usual at the plan's time scale."""
+_LOWEST, _HIGHEST = np.log([1e-14, 1e-12, 1e-7, 1e-7, 1e-7]), np.log([3.0, 10.0, 2.0, 4.0, 4.0])
+"""Logarithms of variances, in units of what is usual at the plan's time scale.
+
+A filter that is much livelier than the detector that starts it only wanders off between harmonics.
+"""
+_HIGHER_ALONE = np.log([100.0, 100.0, 1.0, 1.0, 1.0])
+"""What a single harmonic is allowed on top."""
 _GREATEST_FALL, _GREATEST_RISE = math.log(30.0), math.log(1e6)
+_STIFF = 1e-6
+_FADE_DOUBT = 0.7
 _NOISE_LIMITS = (-7.0, 3.0)
-_STOPPING = Stopping(steps=9, share=0.01, slope=0.15)
+_STOPPING = Stopping(steps=7, share=0.01, slope=0.15)
 _LEAPS = np.array(
     [
-        [0, 0, 0, 0, 0],
-        *([step, step, 0, 0, 0] for step in (-2.5, 2.5, 5, 9, 13)),
-        *([step, -3, 0, 0, 0] for step in (2, 5, 8)),
+        *([step, step, 0, 0, 0] for step in (-2.5, 3, 7, 12)),
+        *([step, -3, 0, 0, 0] for step in (3, 7)),
         [-2, 5, 0, 0, 0],
         [0, 0, 5, 0, 0],
         *([0, 0, -3, step, -3] for step in (1, 6)),
@@ -97,11 +103,13 @@ class WindowFit:
             [(preset.magnitude_hz / agility) ** 2, (rough.magnitude_hz / agility) ** 2, *[per_window] * 3]
         )
         self._free = np.array([True, blended, True, True, plan.harmonics > 1])
+        self._highest = _HIGHEST + (plan.harmonics == 1) * _HIGHER_ALONE
         self._still = AdaptedDynamics(**vars(preset) | dict.fromkeys(_POWERS, 0.0))
         first = [0.01 if blended else 1.0, 1.0, preset.drift_per_s / per_window, 0.1]
         first.append(max(preset.phase_noise_per_s / per_window, 0.01))
         self.usual_point: Floats = np.log(first)
-        self.first_point: Floats = self.probes(self.usual_point, [2 * math.log(agility)])[0]
+        self.first_point: Floats = self.usual_point.copy()
+        self.first_point[FREQUENCY] += np.clip(2 * math.log(agility), -20, 20)
 
         def coefficients(dynamics: AdaptedDynamics) -> Floats:
             parameters = replace(model_parameters(plan, dynamics), noise_variance=0.0)
@@ -117,9 +125,15 @@ class WindowFit:
         return replace(self._still, **{name: value ** (1 / power) for (name, power), value in values})
 
     def dynamics(self, point: Floats, noise_share: float = 1.0) -> AdaptedDynamics:
-        """The floor under the noise is lowered to make room for the noise that was measured."""
+        """What to run with. The floor under the noise is lowered to make room for what was measured."""
         misfit = min(self._still.misfit, max(noise_share / 4, 1e-7))
-        return replace(self._with(np.exp(point) * self._free), misfit=misfit)
+        variances = np.exp(point) * self._free
+        # A stiff track bends only a few times within the fit, which leaves its variance unsure, so err high.
+        variances[FREQUENCY] *= min(1 + (_STIFF / variances[FREQUENCY].sum()) ** 0.25, 3.0)
+        dynamics = self._with(variances)
+        # In a fade the EKF takes a noisy amplitude for a known one, and so trusts the phase too much.
+        doubt_per_s = _FADE_DOUBT * min(noise_share, 0.5) * dynamics.amplitude_noise_per_s
+        return replace(dynamics, misfit=misfit, drift_per_s=max(dynamics.drift_per_s, doubt_per_s))
 
     def started(self, segments: Sequence[Segment], point: Floats) -> list[Segment]:
         """The segments, each with the start that suits it."""
@@ -138,17 +152,15 @@ class WindowFit:
         """The point, with the frequency's variances multiplied by e to each step."""
         points = np.tile(point, (len(steps), 1))
         points[:, FREQUENCY] += np.array(steps)[:, None]
-        return np.clip(points, _LOWEST, _HIGHEST)
+        return np.clip(points, _LOWEST, np.maximum(point, self._highest))
 
     def improve(self, segments: Sequence[Segment], point: Floats) -> Outcome:
         """L-BFGS from the present point, within bounds about it."""
         # A filter that is too stiff loses the phase, and then its gradient says nothing, so look ahead first.
         # Nor does the gradient of a variance that is too small to matter.
-        lowest, highest = (
-            np.maximum(point - _GREATEST_FALL, _LOWEST),
-            np.minimum(point + _GREATEST_RISE, _HIGHEST),
-        )
-        starts = np.clip(point + _LEAPS, lowest, highest)
+        highest = np.minimum(point + _GREATEST_RISE, self._highest)
+        lowest = np.maximum(np.minimum(point, highest) - _GREATEST_FALL, _LOWEST)
+        starts = np.vstack([point, np.clip(point + _LEAPS, lowest, highest)])
         start_costs = self.costs(segments, starts)
         if not np.isfinite(start_costs).any():
             return Outcome(point, 0.0, 1.0)
@@ -166,5 +178,5 @@ class WindowFit:
         best, least = descend(cost, np.append(starts[start_costs.argmin()], 0.0), limits, stretch, _STOPPING)
         # The tracker follows the noise level by itself, so a better one earns nothing.
         present = min(start_costs[0], self.costs(segments, np.append(point, best[-1])[None])[0])
-        noise_share = math.exp(best[-1]) * min(segment.noise_variance for segment in segments)
+        noise_share = math.exp(best[-1]) * float(np.mean([segment.noise_variance for segment in segments]))
         return Outcome(best[:-1], float(present) - least, noise_share)
