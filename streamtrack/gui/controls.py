@@ -1,6 +1,6 @@
 """The panel of settings, which act while the tracker runs, and of the model's current parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from itertools import islice
@@ -60,7 +60,7 @@ _MODES = {"fixed": "Fixed", "adapt": "Adaptive"}
 _MAX_PARAMETERS = 24
 
 
-def _choices(name: str) -> list[Any]:
+def _choices(name: str) -> Sequence[Any]:
     return {
         "preset": preset_names(),
         "harmonics": ["auto", *range(1, limits.MAX_HARMONICS + 1)],
