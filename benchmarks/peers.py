@@ -73,9 +73,8 @@ def heading(title):
 
 
 def show(work, ours, beside, ratio, target="", met=True):
-    print(
-        f"{work:58} {ours:8.4g} {beside:8.4g} {ratio:7.2f}x  {target}{'' if met else '  MISSED'}", flush=True
-    )
+    figures = " ".join(f"{x:8.0f}" if x >= 100 else f"{x:8.3g}" for x in (ours, beside))
+    print(f"{work:58} {figures} {ratio:7.2f}x  {target}{'' if met else '  MISSED'}", flush=True)
 
 
 def at_least(target, work, ours, beside):
