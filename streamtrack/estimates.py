@@ -16,7 +16,7 @@ _DTYPES: dict[str, type] = {"locked": np.bool_, "channel": np.int64, "track": np
 class Estimates:
     """Equal-length arrays, ordered by time, then channel, then track.
 
-    Index with a mask or a slice to select rows, as in ``estimates[estimates.locked]``.
+    Index with a mask, a slice or a number to select rows, as in ``estimates[estimates.locked]``.
 
     Attributes:
         time_s: The instant that the row describes, on the input's clock.
@@ -53,8 +53,8 @@ class Estimates:
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def __getitem__(self, rows: slice | NDArray[Any]) -> Estimates:
-        return Estimates(**{name: column[rows] for name, column in self.columns().items()})
+    def __getitem__(self, rows: int | slice | NDArray[Any]) -> Estimates:
+        return Estimates(**{name: np.atleast_1d(column[rows]) for name, column in self.columns().items()})
 
     def __repr__(self) -> str:
         span = f", {self.time_s[0]:g} to {self.time_s[-1]:g} s" if len(self) else ""
@@ -78,8 +78,8 @@ class Estimates:
     @classmethod
     def concatenate(cls, parts: Iterable[Estimates]) -> Estimates:
         """Join tables end to end. Velocity is NaN in the rows of a part that has none."""
-        filled = [part for part in parts if len(part)]
-        tables = [part.columns() for part in filled]
+        given = list(parts)
+        tables = [part.columns() for part in [part for part in given if len(part)] or given]
         if not tables:
             return cls.empty()
         return cls(

@@ -24,6 +24,7 @@ MIN_STEP_SAMPLES = 4
 MAX_WINDOW_SAMPLES = 2**20
 MOST_AUTO_HARMONICS = 6
 _TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
+_LONGEST_SPAN = 1e12
 _FIRST_HEARD = 4.5  # The lowest harmonic that is heard may be the fourth.
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band that one time scale serves well.
 
@@ -88,6 +89,7 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     window_s = settings.window
     if window_s == "auto":
         window_s = choice.window_s or _first_window(settings, sample_rate, low, high)
+    window_s = max(window_s, STEPS_PER_WINDOW * MIN_STEP_SAMPLES / sample_rate)
     fmin, fmax = _band(settings, iq, low, high, window_s, choice)
     harmonics = settings.harmonics
     if harmonics == "auto":
@@ -96,11 +98,22 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
         harmonics = max(1, min(harmonics, fitting, limits.MAX_OSCILLATORS // settings.tracks))
 
     hop_s = _hop(settings, sample_rate, window_s)
+    for name, span_s in (("window", window_s), ("hop", hop_s)):
+        if span_s * sample_rate > _LONGEST_SPAN:
+            raise SettingsError(
+                f"{name} is {span_s:g} s, which is over {_LONGEST_SPAN:g} samples; "
+                f"use a shorter --{name}, or a wider band"
+            )
     step_s = max(window_s / STEPS_PER_WINDOW, MIN_STEP_SAMPLES / sample_rate)
     blocks_per_hop = max(1, round(hop_s / step_s))
     block_s = hop_s / blocks_per_hop
     rate, shift_hz = _needed_rate(settings, sample_rate, iq, fmin, fmax, harmonics, window_s)
     block_samples, ratio = _fit_block(block_s * sample_rate, sample_rate / rate)
+    if ratio > limits.MAX_DECIMATION:
+        raise SettingsError(
+            f"the band is over {limits.MAX_DECIMATION} times narrower than the {sample_rate:g} Hz "
+            "stream; use a wider band or a shorter --window, or decimate the stream first"
+        )
     if ratio <= 1:
         shift_hz = 0.0
     blocks_per_step = max(round(step_s / block_s), math.ceil(MIN_STEP_SAMPLES / block_samples))

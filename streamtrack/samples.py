@@ -1,7 +1,7 @@
 """Checking the samples and the sample rate that a caller gives."""
 
-import math
 import numbers
+import sys
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,36 @@ from numpy.typing import ArrayLike, NDArray
 from streamtrack import limits
 from streamtrack.errors import SettingsError
 
+_SAMPLE_RATES = (1e-12, 1e15)
+_LONGEST_GAP = 2**63
 
-def check_sample_rate(sample_rate: object) -> float:
-    if (
-        isinstance(sample_rate, bool)
-        or not isinstance(sample_rate, numbers.Real)
-        or not 0 < float(sample_rate) < math.inf
-    ):
+
+def _within(value: Any, lowest: float, highest: float) -> bool:
+    """Whether ``value`` is a real number in the range. An integer may be too large for a float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return lowest <= (int(value) if isinstance(value, numbers.Integral) else float(value)) <= highest
+
+
+def check_sample_rate(sample_rate: Any) -> float:
+    if not _within(sample_rate, *_SAMPLE_RATES):
         raise SettingsError(
-            f"sample_rate is {sample_rate!r}; give the samples a second, as a positive number"
+            f"sample_rate is {sample_rate!r}; give the samples a second, as a positive number "
+            f"from {_SAMPLE_RATES[0]:g} to {_SAMPLE_RATES[1]:g}"
         )
     return float(sample_rate)
+
+
+def check_start(start_s: Any) -> float:
+    if not _within(start_s, -sys.float_info.max, sys.float_info.max):
+        raise SettingsError(f"start_s is {start_s!r}; give the time of the first sample, in seconds")
+    return float(start_s)
+
+
+def check_gap(count: Any) -> int:
+    if not _within(count, 0, _LONGEST_GAP) or count != int(count):
+        raise SettingsError(f"count is {count!r}; give the number of lost samples, from 0 to 2**63")
+    return int(count)
 
 
 def check_channels(channels: int) -> None:

@@ -19,6 +19,7 @@ from streamtrack.tomlfile import read_toml, refuse_unknown
 FORMAT_VERSION = 1
 PRIORS = tuple(PRIOR_ORDERS)
 PARAMS_MODES = ("fixed", "adapt", "fit")
+_EXTREME = 1e20
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries the presets inside the package; a checkout keeps them beside it.
@@ -39,6 +40,8 @@ def _number(meaning: str, allowed: Callable[[float], bool], *words: str, whole: 
             number = math.nan
         if not (math.isfinite(number) and allowed(number) and (not whole or number.is_integer())):
             raise SettingsError(f"{name} is {value!r}; use {' or '.join([meaning, *map(repr, words)])}")
+        if number and not 1 / _EXTREME <= abs(number) <= _EXTREME:
+            raise SettingsError(f"{name} is {value!r}, which is too extreme to compute with; check its units")
         return int(number) if whole else number
 
     return parse
@@ -73,7 +76,7 @@ def _preset(name: str, value: Any) -> Any:
 def _params(name: str, value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         text = os.fspath(value)
-        if text not in PARAMS_MODES and not Path(text).is_file():
+        if text not in PARAMS_MODES and not os.path.isfile(text):  # noqa: PTH113  Path raises for a long name.
             raise SettingsError(
                 f"params is {text!r}, and there is no such file; "
                 "use 'fixed', 'adapt', 'fit' or a file written by `streamtrack fit`"
@@ -143,12 +146,14 @@ class Settings:
                 object.__setattr__(self, setting.name, setting.metadata["parse"](setting.name, value))
         if self.fmin != "auto" and self.fmax != "auto" and self.fmin >= self.fmax:
             raise SettingsError(
-                f"fmin is {self.fmin:g} Hz and fmax is {self.fmax:g} Hz; use a lower --fmin or a higher --fmax"
+                f"fmin is {self.fmin:g} Hz and fmax is {self.fmax:g} Hz; "
+                "use a lower --fmin or a higher --fmax"
             )
         if self.harmonics != "auto" and self.harmonics * self.tracks > limits.MAX_OSCILLATORS:
             raise SettingsError(
                 f"{self.tracks} tracks of {self.harmonics} harmonics exceed the limit of "
-                f"{limits.MAX_OSCILLATORS} in all; use --harmonics {limits.MAX_OSCILLATORS // self.tracks} or fewer"
+                f"{limits.MAX_OSCILLATORS} in all; "
+                f"use --harmonics {limits.MAX_OSCILLATORS // self.tracks} or fewer"
             )
 
     @classmethod
@@ -159,6 +164,8 @@ class Settings:
         60.0
         """
         refuse_unknown(overrides, _NAMES, "setting")
+        if not isinstance(config, str | os.PathLike | None):
+            raise SettingsError(f"config is {config!r}; give the path of a TOML file, or settings by name")
         given = _read(Path(config)) if config is not None else {}
         given |= {name: value for name, value in overrides.items() if value is not None}
         preset = _preset("preset", given.get("preset", "auto"))
@@ -171,6 +178,7 @@ class Settings:
 
 
 _NAMES = [setting.name for setting in fields(Settings)]
+_LAYERS = {"preset", "config"}
 
 
 def resolve(settings: Settings | None, overrides: dict[str, Any]) -> Settings:
@@ -179,7 +187,8 @@ def resolve(settings: Settings | None, overrides: dict[str, Any]) -> Settings:
         return Settings.load(**overrides)
     if not isinstance(settings, Settings):
         raise SettingsError(f"settings is {settings!r}; give a Settings, or names such as preset='voice'")
-    if overrides.keys() & {"preset", "config"}:
+    overrides = {name: value for name, value in overrides.items() if value is not None or name not in _LAYERS}
+    if overrides.keys() & _LAYERS:
         raise SettingsError(
             "a Settings already has its preset and config; give them to Settings.load instead"
         )

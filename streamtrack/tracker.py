@@ -12,10 +12,10 @@ from streamtrack.fitting.parameters import given_parameters
 from streamtrack.fitting.streaming import filled_in, fitted_engine
 from streamtrack.lock.crew import Crew
 from streamtrack.lock.engine import Engine
-from streamtrack.lock.outbox import TABLE_COLUMNS
+from streamtrack.lock.outbox import NO_ROWS, TABLE_COLUMNS
 from streamtrack.lock.state import Doubles
 from streamtrack.plan import Plan, make_plan
-from streamtrack.samples import as_samples, check_channels, check_sample_rate
+from streamtrack.samples import as_samples, check_channels, check_gap, check_sample_rate, check_start
 from streamtrack.settings import Settings, resolve
 
 
@@ -45,7 +45,7 @@ class Tracker:
         **overrides: Any,
     ) -> None:
         self.sample_rate = check_sample_rate(sample_rate)
-        self._live: Estimates | Doubles = Estimates.empty()
+        self._live: Estimates | Doubles = NO_ROWS
         self._settings = resolve(settings, overrides)
         if self._settings.params == "fit":
             raise SettingsError(
@@ -57,7 +57,7 @@ class Tracker:
         self._blended = self._settings.params == "adapt" and self._settings.prior == "auto"
         if self._blended:
             self._settings = replace(self._settings, prior="matern52")
-        self._start_s, self._realtime = float(start_s), realtime
+        self._start_s, self._realtime = check_start(start_s), realtime
         self._crew: Crew | None = None
         self._early_gap = 0
         self._flushed = False
@@ -67,8 +67,9 @@ class Tracker:
         except SettingsError as error:
             try:
                 self._first_plan = make_plan(self._settings, self.sample_rate, iq=True)
-            except SettingsError:
-                raise error from None
+            except SettingsError as iq_error:
+                signed = self._settings.fmin != "auto" and self._settings.fmin < 0
+                raise (iq_error if signed else error) from None
 
     @property
     def live(self) -> Estimates:
@@ -108,13 +109,12 @@ class Tracker:
 
     def skip(self, count: int) -> Estimates:
         """Let time pass for ``count`` samples that were lost, and return the rows that became final."""
-        if count < 0 or count != int(count):
-            raise SettingsError(f"count is {count!r}; give the number of lost samples, 0 or more")
+        count = check_gap(count)
         self._check_open()
         if self._crew is None:
-            self._early_gap += int(count)
+            self._early_gap += count
         else:
-            self._crew.skip(int(count))
+            self._crew.skip(count)
         return self._take()
 
     def flush(self) -> Estimates:
@@ -139,8 +139,9 @@ class Tracker:
         elif channels != self._crew.channels or iq != self._crew.iq:
             kinds = ("real", "IQ")
             raise SettingsError(
-                f"the stream began with {self._crew.channels} {kinds[self._crew.iq]} channel(s), but this chunk has "
-                f"{channels} {kinds[iq]}; give chunks of shape (samples, channels), or make a new Tracker"
+                f"the stream began with {self._crew.channels} {kinds[self._crew.iq]} channel(s), but this "
+                f"chunk has {channels} {kinds[iq]}; give chunks of shape (samples, channels), "
+                "or make a new Tracker"
             )
         return self._crew
 
@@ -155,7 +156,7 @@ class Tracker:
 
     def _take(self) -> Estimates:
         if self._crew is None:
-            return Estimates.empty()
+            return self._estimates(NO_ROWS)
         self._live = self._crew.live.take()
         return self._estimates(self._crew.smoothed.take())
 

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from streamtrack import limits
 from streamtrack.conditioning.decimator import decimate, design_taps
 from streamtrack.conditioning.highpass import Highpass, design_highpass, filter_in_place
-from streamtrack.errors import SettingsError
 from streamtrack.kernels.jit import entry_point, jit
 from streamtrack.plan import Plan
 
 _LARGEST = limits.LARGEST_SAMPLE
-_TILE_SAMPLES = 64
+_TILE_SAMPLES = 61  # A prime, so that the tiles' first samples do not meet a tone at one phase.
+_GLITCH, _GLITCH_TILES = 1e4, 8
 
 
 class Conditioner:
@@ -30,11 +30,6 @@ class Conditioner:
     """
 
     def __init__(self, plan: Plan, channels: int, first_input: int = 0, first_output: int = 0) -> None:
-        if plan.ratio > limits.MAX_DECIMATION:
-            raise SettingsError(
-                f"the band is over {limits.MAX_DECIMATION} times narrower than the {plan.sample_rate:g} Hz "
-                "stream; use a wider band or a shorter --window, or decimate the stream first"
-            )
         self._plan = plan
         self._stride, self._phases = plan.ratio.as_integer_ratio()
         self._turn_cycles = plan.shift_hz * self._stride / (self._phases * plan.sample_rate)
@@ -45,8 +40,10 @@ class Conditioner:
         self._memory = np.zeros((channels, len(self.highpass.sections), 2), np.complex128)
         parts = 2 if plan.iq else 1
         # The first sample stands for the DC until the high-pass settles, so a large offset makes no step.
-        removes_dc = not plan.iq or len(self.highpass.sections) > 0
+        removes_dc = not plan.iq or len(self.highpass.sections) > 0 or abs(plan.shift_hz) > plan.rate / 2
         self._offset = np.full((channels, parts), np.nan if removes_dc else 0.0)
+        self._latest = np.zeros((channels, parts))
+        self._doubts = np.zeros(channels, np.int64)
         self._next = first_output
         self._base = min(math.floor(first_output * plan.ratio), first_input) - self._half
         self._filled = first_input - self._base
@@ -66,7 +63,15 @@ class Conditioner:
         position = self._next * self._stride - (self._base + self._half) * self._phases
         _entry_point()(
             exact[..., None].view(np.float64),
-            (self._offset, self._held, self._present, self._filled),
+            (
+                self._offset,
+                self._doubts,
+                self._latest,
+                self._held,
+                self._present,
+                self._filled,
+                self._base % _TILE_SAMPLES,
+            ),
             (self._taps, position, self._stride, self._next, self._turn_cycles),
             (self.highpass.sections, self._memory),
             (out, start, start + count),
@@ -116,14 +121,33 @@ def _usable(real: float, imag: float) -> bool:
 
 
 @jit(inner=True)
+def _review_offset(sample: NDArray[np.float64], offset: NDArray[np.float64], doubts: int) -> int:
+    """Drop an offset that dwarfs several tiles in a row. It was a glitch, and would drown the signal."""
+    last = len(sample) - 1
+    size = abs(sample[0]) + abs(sample[last])
+    if not size > 0:
+        return doubts
+    doubts = doubts + 1 if _GLITCH * size < abs(offset[0]) + abs(offset[last]) else 0
+    if doubts == _GLITCH_TILES:
+        offset[0] = offset[last] = 0.0
+    return doubts
+
+
+@jit(inner=True)
 def _hold(
     samples: NDArray[np.float64],
     offset: NDArray[np.float64],
+    doubts: NDArray[np.int64],
+    latest: NDArray[np.float64],
     held: NDArray[np.float64],
     present: NDArray[np.bool_],
     filled: int,
+    base: int,
 ) -> None:
-    """Append (n, channels, parts) samples less their offset. A missing one is held as zero."""
+    """Append (n, channels, parts) samples less their offset, to ``held``, which starts ``base`` into a tile.
+
+    A missing sample repeats the ``latest``, so that a hole makes no click where the DC has drifted.
+    """
     count, channels, parts = samples.shape
     for channel in range(channels):
         for index in range(count if math.isnan(offset[channel, 0]) else 0):
@@ -131,25 +155,31 @@ def _hold(
             if _usable(first, last):
                 offset[channel, 0], offset[channel, parts - 1] = first, last
                 break
-    for start in range(0, count, _TILE_SAMPLES):  # Every channel is read while the tile is in the cache.
+    # Every channel is read while the tile is in the cache. Tiles lie at fixed places in the stream.
+    for edge in range(-((base + filled) % _TILE_SAMPLES), count if count else -_TILE_SAMPLES, _TILE_SAMPLES):
+        start = max(edge, 0)
         for channel in range(channels):
+            tile = samples[start : edge + _TILE_SAMPLES, channel]
+            if edge == start:
+                doubts[channel] = _review_offset(tile[0], offset[channel], doubts[channel])
             for part in range(parts):
-                tile = samples[start : start + _TILE_SAMPLES, channel]
                 own, other, level = tile[:, part], tile[:, parts - 1 - part], offset[channel, part]
                 kept, measured = held[channel, part, filled + start :], present[channel, filled + start :]
+                value = latest[channel, part]
                 for index in range(len(own)):
                     measured[index] = usable = _usable(own[index], other[index])
-                    kept[index] = own[index] - level if usable else 0.0
+                    kept[index] = value = own[index] - level if usable else value
+                latest[channel, part] = value
 
 
 @jit(_nrt=False)
 def _condition(
     samples: NDArray[np.float64], holding: Any, decimating: Any, filtering: Any, target: Any
 ) -> None:
-    offset, held, present, filled = holding
+    offset, doubts, latest, held, present, filled, base = holding
     taps, position, stride, first, turn_cycles = decimating
     (sections, memory), (out, start, stop) = filtering, target
-    _hold(samples, offset, held, present, filled)
+    _hold(samples, offset, doubts, latest, held, present, filled, base)
     for channel in range(len(out)):
         result = out[channel, start:stop]
         decimate(held[channel], present[channel], taps, position, stride, first, turn_cycles, result)
@@ -162,7 +192,9 @@ def _entry_point() -> Callable[..., None]:
     return entry_point(
         _condition,
         Array(float64, 3, "A", readonly=True),
-        Tuple((float64[:, ::1], float64[:, :, ::1], boolean[:, ::1], int64)),
+        Tuple(
+            (float64[:, ::1], int64[::1], float64[:, ::1], float64[:, :, ::1], boolean[:, ::1], int64, int64)
+        ),
         Tuple((float64[:, :, ::1], int64, int64, int64, float64)),
         Tuple((complex128[:, ::1], complex128[:, :, ::1])),
         Tuple((float64[:, :, ::1], int64, int64)),

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.conditioning.highpass import RESIDUE
 from streamtrack.kernels.jit import jit
 
 HALF_LENGTH = 12
@@ -33,7 +34,10 @@ def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> NDArray[np
     if not shift_cycles:
         return np.ascontiguousarray(taps[:, None])
     angle = -2 * np.pi * shift_cycles * offsets
-    return np.ascontiguousarray(np.stack([taps * np.cos(angle), taps * np.sin(angle)], axis=1))
+    moved = np.stack([taps * np.cos(angle), taps * np.sin(angle)], axis=1)
+    if abs(shift_cycles) * stretch > 0.5:  # DC is outside the band, and may be far over 75 dB above it.
+        moved -= moved.sum(axis=2, keepdims=True) * (window / window.sum(axis=1, keepdims=True))[:, None]
+    return moved
 
 
 @jit(inner=True, fastmath={"reassoc", "contract"})
@@ -81,6 +85,9 @@ def decimate(
             imag += _dot(taps[phase, 1], held[0, start:stop])
             if len(held) == 2:
                 real -= _dot(taps[phase, 1], held[1, start:stop])
+            centre = start + length // 2
+            if abs(real) + abs(imag) < RESIDUE * (abs(held[0, centre]) + abs(held[len(held) - 1, centre])):
+                real = imag = 0.0
             angle = -2 * math.pi * ((first + index) * turn_cycles % 1.0)
             cos, sin = math.cos(angle), math.sin(angle)
             real, imag = real * cos - imag * sin, real * sin + imag * cos

@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 from streamtrack.kernels.jit import jit
 
+RESIDUE = 1e-10
+"""An output this far below its input is what rounding leaves of a constant, and could pass for a tone."""
+
 
 class Highpass(NamedTuple):
     """Second-order sections of complex coefficients, which can put the notch away from the mixed 0 Hz."""
@@ -49,18 +52,24 @@ def filter_in_place(
             for index in range(len(samples)):
                 value = samples[index, 0]
                 if value == value:
-                    samples[index, 0] = b0.real * value + first_real
+                    output = b0.real * value + first_real
+                    samples[index, 0] = output if abs(output) > RESIDUE * abs(value) else 0.0
                     first_real, second_real = (
                         (first_gain * value + second_real) - a1.real * first_real,
                         second_gain * value - a2.real * first_real,
                     )
             first, second = complex(first_real), complex(second_real)
         else:
+            turn = -0.5 / b0.real * b1
             for index in range(len(samples)):
                 pair = complex(samples[index, 0], samples[index, 1])
                 if pair == pair:
                     passed = b0 * pair + first
                     first = (b1 * pair + second) - a1 * passed
                     second = b2 * pair - a2 * passed
+                    if abs(passed.real) + abs(passed.imag) < RESIDUE * (abs(pair.real) + abs(pair.imag)):
+                        passed = 0j
                     samples[index, 0], samples[index, 1] = passed.real, passed.imag
+                else:  # The mixer goes on turning the DC.
+                    first, second = first * turn, second * turn
         memory[section, 0], memory[section, 1] = first, second

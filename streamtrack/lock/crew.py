@@ -41,6 +41,8 @@ class Post:
     channels: slice
     serving: NDArray[np.bool_]
     """False for a channel that has moved to an engine of its own."""
+    from_s: tuple[float, float] = (0.0, 0.0)
+    """Live and smoothed rows before these times were another engine's."""
 
 
 @cache
@@ -74,7 +76,7 @@ class Crew:
         self._surveys = [Survey(self._view) for _ in range(channels)] if self._view else []
         self._recent: deque[NDArray[Any]] = deque()
         self._recent_samples = self._surveyed = 0
-        self._locked = np.zeros(channels)
+        self._locked, self._last_locked = np.zeros(channels), [0] * channels
         # Rows wait for the next survey, even where a short time scale would let them go sooner.
         self._hold_s = USUAL_LAG_S if settings.lag == "auto" and settings.window == "auto" else 0.0
 
@@ -100,6 +102,8 @@ class Crew:
 
     def process(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) samples."""
+        for post in self.posts:
+            post.engine.check_room(len(samples))
         start = 0
         while start < len(samples):
             room = self._view.period - self.position % self._view.period if self._view else _PIECE_SAMPLES
@@ -129,7 +133,8 @@ class Crew:
             self._recent.clear()
             self._recent_samples = 0
             for post in self.posts:
-                post.engine = self._make(post.engine.plan, len(post.serving), self.position)
+                post.engine = self._post(post.engine.plan, post.channels, self.position).engine
+                post.from_s = (self.position / self.sample_rate,) * 2
 
     def flush(self) -> None:
         if self._view and self.position > self._surveyed:
@@ -157,15 +162,23 @@ class Crew:
                 self._locked[post.channels] += post.serving * sure.sum(axis=0) * post.engine.plan.hop_s
 
     def _collect(self, post: Post, live: Rows, smoothed: Rows) -> None:
-        for outbox, rows in ((self.live, live), (self.smoothed, smoothed)):
-            outbox.add(rows, post.engine.plan.hop_s, post.channels.start, post.serving)
+        for outbox, rows, from_s in zip(
+            (self.live, self.smoothed), (live, smoothed), post.from_s, strict=True
+        ):
+            outbox.add(rows, post.engine.plan.hop_s, post.channels.start, post.serving, from_s)
+
+    def _final_before_s(self, post: Post) -> tuple[float, float]:
+        """The times before which a post's live and smoothed rows could go, if it had the stream to itself."""
+        live_s, smoothed_s = post.engine.next_times_s()
+        if self._hold_s:
+            smoothed_s = min(smoothed_s, self.position / self.sample_rate - self._hold_s)
+        return max(live_s, post.from_s[0]), max(smoothed_s, post.from_s[1])
 
     def _release(self) -> None:
-        live_s, smoothed_s = map(min, zip(*(post.engine.next_times_s() for post in self.posts), strict=True))
+        live_s, smoothed_s = map(min, zip(*map(self._final_before_s, self.posts), strict=True))
         self.live.release(live_s)
-        self.smoothed.release(
-            min(smoothed_s, self.position / self.sample_rate - self._hold_s) if self._hold_s else smoothed_s
-        )
+        if self.settings.lag != "full":
+            self.smoothed.release(smoothed_s)
 
     def _remember(self, piece: NDArray[Any], history: int, following: int) -> None:
         """Keep what a survey looks at, and what a new engine needs to redo the rows that are not out yet."""
@@ -177,13 +190,8 @@ class Crew:
 
     def _history(self, view: Viewpoint) -> int:
         most = limits.MAX_MEMORY_BYTES // (64 * self.channels)
-        lag_s = (
-            math.inf
-            if self.settings.lag == "full"
-            else 0.0
-            if self.settings.lag == "auto"
-            else self.settings.lag
-        )
+        lag = self.settings.lag
+        lag_s = math.inf if lag == "full" else 0.0 if lag == "auto" else lag
         return int(min(view.span + view.period + lag_s * self.sample_rate, most))
 
     def _recent_of(self, channel: int, count: int) -> NDArray[Any]:
@@ -199,6 +207,8 @@ class Crew:
         self._release()
         for channel, survey in enumerate(self._surveys):
             locked = self._locked[channel] > 0.5 * fresh / self.sample_rate
+            if locked:
+                self._last_locked[channel] = self.position
             if survey.due(locked):
                 before = survey.choice
                 survey.revise(self._recent_of(channel, min(view.span, self._history(view))), fresh)
@@ -208,23 +218,30 @@ class Crew:
 
     def _replan(self, view: Viewpoint, channel: int, choice: Choice) -> None:
         old = self.post_of(channel)
+        live_s, final_s = self._final_before_s(old)
+        # However long the lag, what the old plan followed stays its own, unless it was only the first guess.
+        followed = self._last_locked[channel] - 2 * view.period if self.position > view.span else 0
+        smoothed_s = max(final_s, followed / self.sample_rate)
         try:
             plan = make_plan(self.settings, self.sample_rate, self.iq, choice)
             if replace(plan.settings, lag=0.0) == replace(old.engine.plan.settings, lag=0.0):
                 return
             check_memory(plan, self.channels, ring_blocks(plan))
-            redo_s = (
-                self.position / self.sample_rate - self.smoothed.released_s + _WARM_UP_WINDOWS * plan.window_s
-            )
-            samples = self._recent_of(channel, min(math.ceil(redo_s * self.sample_rate), self._history(view)))
+            warm_up = math.ceil(_WARM_UP_WINDOWS * plan.window_s * self.sample_rate)
+            wanted = self.position - math.floor(smoothed_s * self.sample_rate) + warm_up
+            samples = self._recent_of(channel, min(wanted, self._history(view)))
             new = self._post(plan, slice(channel, channel + 1), self.position - len(samples))
+            new.engine.check_room(len(samples))
         except SettingsError:  # The settings that were given rule this choice out.
             return
-        if self.position - len(samples) > max(0.0, self.smoothed.released_s * self.sample_rate):
-            return  # Rows that are not out yet could not be redone.
-        old.serving[channel - old.channels.start] = False
+        new.from_s = live_s, max(smoothed_s, (self.position - len(samples)) / self.sample_rate)
+        lane = np.arange(old.channels.start, old.channels.stop) == channel
+        if new.from_s[1] > final_s:
+            kept = old.engine.pending(old.engine.head)
+            self.smoothed.add(kept, old.engine.plan.hop_s, old.channels.start, lane, old.from_s[1])
+        old.serving[lane] = False
         self.posts = [*(post for post in self.posts if post.serving.any()), new]
-        for outbox in (self.live, self.smoothed):
-            outbox.withdraw(channel)
+        for outbox, from_s in zip((self.live, self.smoothed), new.from_s, strict=True):
+            outbox.withdraw(channel, from_s)
         for start in range(0, len(samples), _PIECE_SAMPLES):
             self._collect(new, *new.engine.process(samples[start : start + _PIECE_SAMPLES]))

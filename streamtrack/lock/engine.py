@@ -75,7 +75,7 @@ class Engine:
         self.machine.channels.origin[:] = self._history
 
     def set_dynamics(self, channels: slice, dynamics: Dynamics) -> None:
-        """Change some channels' dynamics from the next block on. The state is kept, so the track makes no jump."""
+        """Change some channels' dynamics from the next block on. The state is kept, so no track jumps."""
         parameters = model_parameters(self.plan, dynamics, self._centre_hz)
         coefficients = build_coefficients(self.structure, parameters, 1 / self.plan.rate)
         slots, group = self.machine.model.slots, self.machine.channels
@@ -86,14 +86,16 @@ class Engine:
         ]
         self.dynamics[channels] = [dynamics] * len(self.dynamics[channels])
 
+    def check_room(self, count: int) -> None:
+        """Refuse ``count`` more samples that ``lag="full"`` could not hold. A flush still works."""
+        if self.plan.lag_blocks is None:
+            check_memory(
+                self.plan, self.sharing, self.head + count // self.plan.ratio // self.plan.block_samples
+            )
+
     def process(self, samples: NDArray[Any]) -> tuple[Rows, Rows]:
         """The live and the smoothed rows that (n, channels) more ``samples`` give."""
-        if self.plan.lag_blocks is None:  # Before anything is taken, so that a flush still gives the rows.
-            check_memory(
-                self.plan,
-                self.sharing,
-                self.head + len(samples) // self.plan.ratio // self.plan.block_samples,
-            )
+        self.check_room(len(samples))
         self._append(samples)
         last = self._whole_blocks()
         return self._run(last, last)
@@ -107,16 +109,20 @@ class Engine:
         start = self._extend(beyond)
         self.machine.channels.samples[:, start : self._filled] = np.nan
         live, smoothed = self._run(self._whole_blocks(), last)
+        return live, Rows(smoothed.first, np.concatenate([smoothed.values, self.pending(last).values]))
+
+    def pending(self, last: int) -> Rows:
+        """The rows up to block ``last`` that are still within the lag, smoothed with what has come so far."""
         rest = self._new_rows(self._hops_through(last) - self._smoothed_hops)
         if len(rest):
-            first = self._smoothed_hops * plan.blocks_per_hop + 1
+            first = self._smoothed_hops * self.plan.blocks_per_hop + 1
             blocks = self.head - first + 1
             means, variances = (
                 np.empty((blocks, self.structure.size)),
                 np.empty((blocks, self.structure.tracks)),
             )
             loop.finish(self.machine, first, self.head, means, variances, rest)
-        return live, Rows(smoothed.first, np.concatenate([smoothed.values, rest]))
+        return Rows(self._first_hop + self._smoothed_hops, rest)
 
     def next_times_s(self) -> tuple[float, float]:
         """The times of the next live row and the next smoothed row, from the start of the stream."""

@@ -1,8 +1,11 @@
 """Allocating the compiled loop's tables and rings for a plan."""
 
+import math
+
 import numpy as np
 
 from streamtrack import limits
+from streamtrack.conditioning.decimator import HALF_LENGTH
 from streamtrack.errors import SettingsError
 from streamtrack.kernels.layout import coefficient_slots, record_slots, state_size
 from streamtrack.kernels.link import link, link_code
@@ -39,15 +42,28 @@ def ring_blocks(plan: Plan) -> int:
     return (plan.lag_blocks or 0) + (FRAMES + 4) * plan.blocks_per_step + 1
 
 
+def _working_bytes(plan: Plan) -> int:
+    """About what one channel needs whatever the lag: its recent samples, and the detector's evidence."""
+    numbers = (FRAMES + 2) * plan.step_samples + 2 * HALF_LENGTH * math.ceil(plan.ratio)
+    candidates = 2 * (plan.fmax - plan.fmin) * plan.window_s
+    return 20 * numbers * (1 + plan.complex_samples) + round(8 * FRAMES * plan.settings.tracks * candidates)
+
+
 def check_memory(plan: Plan, channels: int, blocks: int) -> None:
     """Refuse to hold ``blocks`` for each of ``channels`` if that is beyond the limit."""
-    most = limits.MAX_MEMORY_BYTES // (block_bytes(structure_for(plan)) * channels)
+    most = (limits.MAX_MEMORY_BYTES // channels - _working_bytes(plan)) // block_bytes(structure_for(plan))
+    if most < ring_blocks(plan) - (plan.lag_blocks or 0):
+        raise SettingsError(
+            f"a window of {plan.window_s:.3g} s on {channels} channel(s) is over the limit of "
+            f"{limits.MAX_MEMORY_BYTES / 2**30:g} GiB; use a shorter --window, a longer --hop, "
+            "or fewer channels"
+        )
     if blocks > most:
         block_s = plan.block_samples / plan.rate
         raise SettingsError(
-            f"lag is {plan.settings.lag!r}, but the smoother's limit of {limits.MAX_MEMORY_BYTES / 2**30:g} GiB holds "
-            f"only {most * block_s:.4g} s with these settings; use a shorter --lag (a few seconds smooths as well "
-            "as 'full'), a longer --hop, or fewer channels or harmonics"
+            f"lag is {plan.settings.lag!r}, but the limit of {limits.MAX_MEMORY_BYTES / 2**30:g} GiB "
+            f"holds only {most * block_s:.4g} s with these settings; use a shorter --lag (a few seconds "
+            "smooths as well as 'full'), a longer --hop, or fewer channels or harmonics"
         )
 
 

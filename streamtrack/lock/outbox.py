@@ -9,7 +9,7 @@ from streamtrack.lock.rows import COLUMNS
 from streamtrack.lock.state import Doubles
 
 TABLE_COLUMNS = ("time_s", "channel", "track", *COLUMNS)
-_NOTHING = np.empty((len(TABLE_COLUMNS), 0))
+NO_ROWS = np.empty((len(TABLE_COLUMNS), 0))
 
 
 @jit(_nrt=False)
@@ -33,20 +33,23 @@ class Outbox:
         self._waiting: list[Doubles] = []
         self._released: list[Doubles] = []
 
-    def add(self, rows: Rows, hop_s: float, first_channel: int, serving: NDArray[np.bool_]) -> None:
-        """Queue the rows of the channels that are served, but none for a time already released."""
+    def add(
+        self, rows: Rows, hop_s: float, first_channel: int, serving: NDArray[np.bool_], from_s: float = 0.0
+    ) -> None:
+        """Queue the rows of the channels that are served, but none before ``from_s`` or already released."""
+        from_s = max(from_s, self.released_s)
         hops, channels, _, tracks = rows.values.shape
         if not hops:
             return
         table = np.empty((len(TABLE_COLUMNS), hops, channels, tracks))
         _tabulate(rows.values, rows.first, hop_s, first_channel, table)
-        if rows.first * hop_s < self.released_s or np.count_nonzero(serving) < channels:
-            table = table[:, table[0, :, 0, 0] >= self.released_s][:, :, serving]
+        if rows.first * hop_s < from_s or np.count_nonzero(serving) < channels:
+            table = table[:, table[0, :, 0, 0] >= from_s][:, :, serving]
         self._waiting.append(table.reshape(len(table), -1))
 
-    def withdraw(self, channel: int) -> None:
-        """Drop a channel's rows that are still waiting."""
-        self._waiting = [table[:, table[1] != channel] for table in self._waiting]
+    def withdraw(self, channel: int, from_s: float) -> None:
+        """Drop a channel's waiting rows from a time on."""
+        self._waiting = [table[:, (table[1] != channel) | (table[0] < from_s)] for table in self._waiting]
 
     def release(self, before_s: float) -> None:
         if before_s <= self.released_s:
@@ -64,4 +67,4 @@ class Outbox:
     def take(self) -> Doubles:
         """The rows released since the last call."""
         tables, self._released = self._released, []
-        return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1) if tables else _NOTHING
+        return tables[0] if len(tables) == 1 else np.concatenate(tables, axis=1) if tables else NO_ROWS
