@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from streamtrack.fitting.segment import Segment
 from streamtrack.fitting.watchful import WatchfulEngine
 from streamtrack.fitting.windowed import AdaptedDynamics, Outcome, WindowFit, rough_noise
 from streamtrack.lock.dynamics import Dynamics, structure_for
+from streamtrack.lock.engine import Rows
 from streamtrack.plan import Plan
 
 # All spans are in windows.
@@ -28,12 +27,6 @@ _PROBE_STEP = 3.5
 """The logarithm of the factor in variance by which the probes are livelier and stiffer."""
 _CHANGE_NATS, _SLACK_NATS = 6.0, 0.15
 _LEAST_GAIN_NATS = 0.5
-
-
-@cache
-def _worker(process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(1, "streamtrack-adapt")
 
 
 @dataclass
@@ -66,7 +59,9 @@ class AdaptiveEngine(WatchfulEngine):
         self._fit = WindowFit(plan, structure_for(plan, shaped_noise=True), blended)
         first = Outcome(self._fit.first_point, 0.0, 1.0)
         super().__init__(plan, channels, first_input, *self._fitted_and_loose(first), shaped_noise=True)
-        self._realtime, self._past = realtime, History(self)
+        self._past = History(self)
+        # Its thread starts with the first review, and ends at a flush or when the engine is dropped.
+        self._worker = ThreadPoolExecutor(1, "streamtrack-adapt") if realtime else None
         self._lanes = [_Lane(first) for _ in range(channels)]
         if realtime:
             self._load_kernels()
@@ -84,6 +79,12 @@ class AdaptiveEngine(WatchfulEngine):
         super().set_dynamics(channels, dynamics)
         if isinstance(dynamics, AdaptedDynamics):
             self.machine.channels.coefficients[channels] += rough_noise(self.structure, self.plan, dynamics)
+
+    def flush(self) -> tuple[Rows, Rows]:
+        rows = super().flush()
+        if self._worker is not None:
+            self._worker.shutdown(cancel_futures=True)
+        return rows
 
     def attend(self) -> None:
         self._past.record()
@@ -114,8 +115,8 @@ class AdaptiveEngine(WatchfulEngine):
         )
         if whole:
             lane.due = lane.age + max(1, round((_REFIT_GROWTH - 1) * min(lane.age, self._past.windows)))
-        if self._realtime:
-            lane.pending = _worker(os.getpid()).submit(self._review, lane, recent, whole)
+        if self._worker is not None:
+            lane.pending = self._worker.submit(self._review, lane, recent, whole)
         else:
             lane.offer(self._review(lane, recent, whole))
 

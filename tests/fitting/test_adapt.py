@@ -1,6 +1,5 @@
 """``params="adapt"``."""
 
-import os
 import threading
 import time
 
@@ -11,7 +10,7 @@ import streamtrack
 from benchmarks import adaptation
 from benchmarks.adaptation import BAND, RATE
 from streamtrack import Estimates
-from streamtrack.fitting import adapt
+from streamtrack.fitting.windowed import WindowFit
 
 ADAPT = BAND | {"params": "adapt", "window": 0.04}
 
@@ -77,13 +76,13 @@ def test_other_models_recover_from_a_stiff_start(settings):
     assert rmse_hz(streamtrack.track(samples, RATE, agility=0.01, **ADAPT, **settings), frequency_hz) < 0.6
 
 
-def test_live_samples_never_wait_for_a_fit():
+def test_live_samples_never_wait_for_a_fit(monkeypatch):
     samples, _ = vibrato()
     tracker = streamtrack.Tracker(RATE, realtime=True, agility=100, **ADAPT)
     tracker.prepare()
     start = tracker.parameters["rough_magnitude_hz"]
-    release = threading.Event()
-    adapt._worker(os.getpid()).submit(release.wait, 120)
+    release, improve = threading.Event(), WindowFit.improve
+    monkeypatch.setattr(WindowFit, "improve", lambda *arguments: release.wait(120) and improve(*arguments))
     try:
         assert len(tracker.process(samples)) > 180
         assert tracker.parameters["rough_magnitude_hz"] == start
@@ -95,3 +94,5 @@ def test_live_samples_never_wait_for_a_fit():
         for chunk in np.split(samples, 50):
             tracker.process(chunk)
             time.sleep(0.002)
+    tracker.flush()
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("streamtrack-adapt")]
