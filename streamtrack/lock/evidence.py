@@ -15,6 +15,7 @@ from streamtrack.plan import PASSBAND, Plan
 MAX_CANDIDATES = 50_000
 _RELATIVE_SPACING = 0.006
 _SHARPEST_HARMONIC = 8
+_USUAL_CYCLES = 6.0
 
 
 class Comb(NamedTuple):
@@ -52,18 +53,20 @@ def comb_span_hz(plan: Plan) -> tuple[float, float]:
 def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
     harmonics = comb_harmonics(plan)
     grid_hz = _candidates(plan, harmonics)
-    orders = np.arange(1, harmonics + 1)
-    multiples, weights = orders.astype(float), orders**-tuning.rolloff
+    orders = np.arange(1.0, harmonics + 1)
+    # The lower a fundamental, the more harmonics its sound is spread over.
+    height = np.clip(np.abs(grid_hz) * plan.window_s / _USUAL_CYCLES, 0.5, 2.0)
+    multiples, weights = orders, orders[:, None] ** (-tuning.rolloff * height**tuning.tilt)
     weights[0] = tuning.first_weight
     if harmonics > 1:
-        padded = np.concatenate([[0], weights, [0]])
+        padded = np.pad(weights, ((1, 1), (0, 0)))
         multiples = np.concatenate([multiples, np.arange(harmonics + 1) + 0.5])
         weights = np.concatenate([weights, -tuning.valley * (padded[:-1] + padded[1:]) / 2])
     tooth_hz = multiples[:, None] * grid_hz
     inside = np.abs(tooth_hz - plan.shift_hz) <= plan.rate / 2 * (
         1 if plan.ratio <= 1 else (1 + PASSBAND) / 2
     )
-    weights /= np.linalg.norm(weights)  # Noise then gives the same evidence whatever the number of teeth.
+    weights /= np.linalg.norm(weights, axis=0)  # Noise then gives the same evidence with any number of teeth.
     teeth = np.empty((SCALES, *tooth_hz.shape), np.uint32)
     for scale in range(SCALES):
         bins = np.rint((tooth_hz - analyser.lowest_hz) / analyser.bin_hz * 2**scale)
@@ -72,7 +75,7 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
     bias = (
         tuning.threshold
         + tuning.lone_cost * weights[0] ** 4
-        + tuning.absent * weights[:harmonics] @ inside[:harmonics]
+        + tuning.absent * (weights * inside)[:harmonics].sum(axis=0)
     )
     if not plan.iq:
         bias += tuning.slow_cost / np.maximum(grid_hz * plan.window_s, 1.0)
@@ -126,9 +129,9 @@ def add_evidence(comb: Comb, scale: int, salience: Floats, evidence: Floats, lat
     for candidate in range(len(total)):
         total[candidate] = -comb.bias[candidate]
     for tooth in range(len(comb.weights)):
-        bins, weight = comb.teeth[scale, tooth], comb.weights[tooth]
+        bins, weights = comb.teeth[scale, tooth], comb.weights[tooth]
         for candidate in range(comb.reach[tooth]):
-            total[candidate] += weight * salience[bins[candidate]]
+            total[candidate] += weights[candidate] * salience[bins[candidate]]
     for candidate in range(len(total)):
         evidence[candidate] += shares[candidate] * total[candidate]
     for candidate in range(len(total) if scale else 0):

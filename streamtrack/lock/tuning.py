@@ -30,6 +30,8 @@ class Tuning(NamedTuple):
     # Evidence for a fundamental.
     rolloff: float = 0.57
     """Harmonic j weighs j to the minus this."""
+    tilt: float = 0.0
+    """That exponent grows with the candidate's frequency, to the power of this."""
     first_weight: float = 0.91
     """But the fundamental weighs this."""
     valley: float = 0.9
