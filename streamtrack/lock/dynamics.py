@@ -12,7 +12,7 @@ from streamtrack.model.structure import PRIOR_ORDERS, Structure
 from streamtrack.plan import Plan
 
 # In one window, the frequency wanders about this many cycles per window from where it was heading.
-_WANDER = 0.5
+_WANDER = 0.4
 # ℓ in windows: so long that the pull toward the band's centre biases nothing.
 _MEMORY_WINDOWS = 200.0
 
@@ -48,8 +48,8 @@ def preset_dynamics(plan: Plan) -> Dynamics:
         length_scale_s=_MEMORY_WINDOWS * window_s,
         magnitude_hz=wander_hz / math.sqrt(gain * pace ** (2 * order - 1)),
         damping_per_s=0.0,
-        drift_per_s=0.1 / window_s,
-        phase_noise_per_s=0.05 / window_s if plan.harmonics > 1 else 0.0,  # The jitter of pulses.
+        drift_per_s=0.12 / window_s,
+        phase_noise_per_s=0.03 / window_s if plan.harmonics > 1 else 0.0,  # The jitter of pulses.
         amplitude_noise_per_s=0.0,
         misfit=0.03,
         outlier=1 / 16,

@@ -41,7 +41,7 @@ def _disagrees(model: Model, tuning: Tuning, comb: Comb, channel: Channel, frame
 
 
 @jit(inner=True)
-def path_rate(model: Model, comb: Comb, channel: Channel, frame: int, newest: int, track: int) -> float:
+def _path_rate(model: Model, comb: Comb, channel: Channel, frame: int, newest: int, track: int) -> float:
     """The path's slope in Hz/s, over the next few frames for which it glides."""
     ring = len(channel.marks)
     first = last = channel.marks[frame_slot(model, ring, frame), track]["path"]
@@ -64,7 +64,7 @@ def _order_start(
     ring = len(channel.marks)
     candidate = channel.marks[frame_slot(model, ring, frame), track]["path"]
     order = channel.marks[frame_slot(model, ring, frame - 1), track]
-    order["start_rate_hz_s"] = rate_hz_s = path_rate(model, comb, channel, frame, newest, track)
+    order["start_rate_hz_s"] = rate_hz_s = _path_rate(model, comb, channel, frame, newest, track)
     order["start_hz"] = comb.grid_hz[candidate] - rate_hz_s * model.window_s / STEPS_PER_WINDOW
     order["start_std_hz"] = tuning.start_std * comb.spacing_hz[candidate]
 

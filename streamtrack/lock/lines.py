@@ -66,15 +66,11 @@ def make_lens(plan: Plan, length: int, floor_hz: float) -> Lens:
 
 @jit(inner=True)
 def _take_levels(lens: Lens, frame: Doubles) -> None:
-    """Fill the log power densities of a frame (length, 1 or 2), and their running sums, mirrored at the ends."""
+    """Fill a frame's log power densities, and their running sums, mirrored at the ends."""
     bins, values, real = len(lens.hz), frame.reshape(-1), frame.shape[1] == 1
-    for index in range(bins):
-        inside = 2 * index < len(values)
-        for part in range(2):
-            place = 2 * index + part
-            lens.fft.work[part, index] = (
-                values[place] * lens.taper[place if real else index] if inside else 0.0
-            )
+    for index in range(2 * bins):
+        inside = index < len(values)
+        lens.fft.frame[index] = values[index] * lens.taper[index if real else index // 2] if inside else 0.0
     power_spectrum(lens.fft, bins, real, 0, lens.level)
     for index in range(bins):
         lens.level[index] = np.log(lens.level[index] / np.float32(len(frame)) + np.float32(1e-16))

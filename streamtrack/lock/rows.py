@@ -7,9 +7,9 @@ import numpy as np
 from streamtrack.kernels.jit import jit
 from streamtrack.lock.confidence import confidence
 from streamtrack.lock.evidence import Comb
-from streamtrack.lock.follow import path_rate
-from streamtrack.lock.state import Channel, Doubles, Model, frequency_index, in_hertz
+from streamtrack.lock.state import Channel, Doubles, Model, belief, frequency_index, in_hertz
 from streamtrack.lock.tuning import Tuning
+from streamtrack.plan import STEPS_PER_WINDOW
 
 COLUMNS = ("frequency_hz", "std_hz", "low_hz", "high_hz", "rate_hz_s", "amplitude", "snr_db", "confidence")
 Z_95 = 1.959964
@@ -22,6 +22,19 @@ def _squared_amplitude(model: Model, mean: Doubles, track: int) -> float:
     for index in range(v - 2 * model.harmonics, v):
         square += mean[index] ** 2
     return square
+
+
+@jit(inner=True)
+def _recent_slope(model: Model, channel: Channel, block: int, track: int) -> float:
+    """Hz/s over the last window, or since the last start, for a prior that has no rate of its own."""
+    ring, first = len(channel.states), block
+    oldest = max(1, block - STEPS_PER_WINDOW * model.blocks_per_step)
+    while first > oldest and not channel.marks[first % ring, track]["cut"]:
+        first -= 1
+    now, then = channel.states[block % ring], channel.states[first % ring]
+    return (belief(model, now, track)[0] - belief(model, then, track)[0]) / (
+        max(block - first, 1) * model.block_s
+    )
 
 
 @jit(inner=True)
@@ -45,12 +58,7 @@ def write_rows(
         v = frequency_index(model, track)
         hz, slope = in_hertz(model, mean[v])
         spread = min(np.sqrt(abs(variances[track])), (model.fmax - model.fmin) / (slope + 1e-300))
-        if model.order > 1:
-            rate_hz_s = slope * mean[v + 1]
-        else:
-            newest = head // model.blocks_per_step - 1
-            frame = min(block // model.blocks_per_step, newest) - 1
-            rate_hz_s = path_rate(model, comb, channel, frame, newest, track)
+        rate_hz_s = slope * mean[v + 1] if model.order > 1 else _recent_slope(model, channel, block, track)
         # The high-pass delays a frequency f by delay_hz / f², in which time the signal has moved on.
         late_hz = rate_hz_s * (model.delay_hz / (hz**2 + (8 * model.delay_hz) ** 2 + 1e-300) - model.lead_s)
         square = _squared_amplitude(model, mean, track)

@@ -172,7 +172,8 @@ class Survey:
         best = max((scale for scale in merit if trust[scale] > 0.5), key=merit.__getitem__, default=0)
         if merit.get(0, 0.0) * math.sqrt(_BETTER) >= merit.get(best, 0.0):
             return 0 if merit.get(0, 0.0) >= merit.get(self._scale, 0.0) else self._scale
-        return best if merit[best] > _BETTER * merit.get(self._scale, 0.0) else self._scale
+        margin = _BETTER if self._unlocked_periods else _BETTER**2  # A plan that holds lock is worth keeping.
+        return best if merit[best] > margin * merit.get(self._scale, 0.0) else self._scale
 
     def _harmonics(self) -> int | None:
         """More at the first sign of them, and fewer only when none has shown for a while."""
