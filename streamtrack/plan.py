@@ -167,6 +167,7 @@ def allowed_band(settings: Settings, sample_rate: float, iq: bool) -> tuple[floa
     """The widest band that the settings and the stream allow. A preset's band is cut to fit the stream."""
     nyquist, top = sample_rate / 2, _TOP * sample_rate
     low = settings.fmin if settings.fmin != "auto" else -top if iq else 0.0
+    top = nyquist if top <= low < nyquist else top
     high = settings.fmax if settings.fmax != "auto" else top
     holds = f"a {sample_rate:g} Hz recording holds only {'±' if iq else ''}{nyquist:g} Hz"
     if high > nyquist:

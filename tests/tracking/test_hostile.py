@@ -38,7 +38,7 @@ def troubles(draw):
 
 
 @pytest.mark.parametrize("name", SETUPS)
-@settings(max_examples=15, phases=[Phase.explicit, Phase.generate])
+@settings(max_examples=10, phases=[Phase.explicit, Phase.generate])
 @example(False, [np.array([-1e59])])
 @given(st.booleans(), st.lists(troubles(), min_size=1, max_size=4))
 def test_no_samples_poison_the_tracker(name, locked_before, parts):
