@@ -135,7 +135,7 @@ def test_a_wrong_sample_rate(rate):
         (300, {"fmin": 299, "fmax": 301}),
         (3900, {"fmin": 3500, "fmax": 4000}),
         (3920, {"fmin": 3850, "fmax": "auto"}),
-        (300, {"agility": 1e-3}),
+        (300, {"agility": 0.01}),
     ],
     ids=str,
 )
