@@ -13,6 +13,8 @@ COLOURS = {"white": 0, "pink": 1, "brown": 2}
 NOISE_PRESETS = ("auto", "voice", "whistle", "instrument", "doppler", "sonar", "mains", "bat")
 JUMP_BANDS = {"auto": (100, 2000), "voice": (80, 900), "whistle": (600, 4000), "instrument": (80, 2000)}
 NOTE_S = 0.4
+RIGHT_ROWS = 3
+"""Live rows in a row, within 50 cents, that count as a recovery."""
 
 
 def locked_share(preset, slope, seed, windows=500):
@@ -22,7 +24,7 @@ def locked_share(preset, slope, seed, windows=500):
 
 
 def recoveries(preset, seed, jumps=10):
-    """For each jump at 10 dB: the time until live rows stay within 50 cents, and the time allowed."""
+    """For each jump at 10 dB: the time to a run of right live rows, the time allowed, and any later miss."""
     rng = np.random.default_rng(seed)
     notes = np.exp(rng.uniform(*np.log(JUMP_BANDS[preset]), jumps + 1))
     lengths = np.round(RATE * rng.uniform(NOTE_S, 1.1 * NOTE_S, jumps + 1)).astype(int)
@@ -30,12 +32,14 @@ def recoveries(preset, seed, jumps=10):
     amplitudes = (1.0,) if preset == "whistle" or seed % 2 else (1.0, 0.6, 0.3)
     _, live = stream(noisy(tone(frequency_hz, RATE, amplitudes), RATE, 10, seed), RATE, [RATE], preset=preset)
     wrong = cents(live, frequency_hz, RATE) > 50
-    taken = []
+    taken, relapses = [], []
     for jump_s in np.cumsum(lengths[:-1]) / RATE:
         after = (live.time_s >= jump_s) & (live.time_s < jump_s + NOTE_S / 2)
-        last_wrong = np.flatnonzero(after & wrong)
-        taken.append(live.time_s[last_wrong[-1] + 1] - jump_s if len(last_wrong) else 0.0)
-    return np.array(taken), np.maximum(0.04, 6 / notes[1:])
+        right_run = np.convolve(~wrong[after], np.ones(RIGHT_ROWS), "valid") == RIGHT_ROWS
+        first = np.argmax(right_run) if right_run.any() else -1
+        taken.append(live.time_s[after][first] - jump_s)
+        relapses.append(wrong[after][first:].any())
+    return np.array(taken), np.maximum(0.04, 6 / notes[1:]), np.array(relapses)
 
 
 def keeps_identity(seed, **settings):
@@ -59,11 +63,13 @@ def main():
             np.mean([locked_share(preset, slope, seed) for seed in range(3)]) for slope in COLOURS.values()
         ]
         print(f"| `{preset}` | {' | '.join(f'{100 * share:.2f}' for share in shares)} |", flush=True)
-    print("\n| 100 jumps at 10 dB | Median, ms | Slowest, ms | In time |\n|---|---|---|---|")
+    print(
+        "\n| 100 jumps at 10 dB | Median, ms | Slowest, ms | In time | With a later miss |\n|---|---|---|---|---|"
+    )
     for preset in JUMP_BANDS:
-        taken, allowed = np.concatenate([recoveries(preset, seed) for seed in range(10)], axis=1)
+        taken, allowed, relapses = np.concatenate([recoveries(preset, seed) for seed in range(10)], axis=1)
         times = f"{1000 * np.median(taken):.0f} | {1000 * taken.max():.0f}"
-        print(f"| `{preset}` | {times} | {(taken <= allowed).sum()} |", flush=True)
+        print(f"| `{preset}` | {times} | {(taken <= allowed).sum()} | {relapses.sum():.0f} |", flush=True)
     for settings in ({"harmonics": 1, "fmin": 200, "fmax": 2500}, {}):
         kept = sum(keeps_identity(seed, **settings) for seed in range(100))
         print(f"\nCrossing chirps with tracks=2 and {settings}: identities kept in {kept} of 100 seeds")

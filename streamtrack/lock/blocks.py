@@ -11,6 +11,7 @@ from streamtrack.lock.tuning import Tuning
 from streamtrack.plan import STEPS_PER_WINDOW
 
 _PATIENCE_FRAMES = 3
+_DIED_AWAY = 1e-6  # After a fall of 60 dB a sound is over, and whatever comes next is a new one.
 _FEWEST_NOISE_SAMPLES = 32.0
 
 
@@ -91,7 +92,8 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
         power += (gain if power else 1.0) * (total / count - power)
     channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier
     fading = 1 - tuning.fade_decay / model.blocks_per_step
-    channel.levels[slot]["loudest"] = max(power, fading * channel.levels[before]["loudest"])
+    loudest = fading * channel.levels[before]["loudest"]
+    channel.levels[slot]["loudest"] = power if power < _DIED_AWAY * loudest else max(power, loudest)
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     coefficients, slots = channel.coefficients, model.slots
