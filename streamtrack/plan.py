@@ -26,6 +26,7 @@ MOST_AUTO_HARMONICS = 6
 _TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
 _LONGEST_SPAN = 1e12
 _FIRST_HEARD = 4.5  # The lowest harmonic that is heard may be the fourth.
+_STRAIGHT_CYCLES = 3.0
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band that one time scale serves well.
 
 
@@ -132,7 +133,9 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
             f"use --lag {limits.MAX_LAG_HOPS * block_s / 2:.2g} or less, or --lag full"
         )
     if settings.link == "auto":
-        link = "linear" if iq or fmin <= 0 else "softplus"
+        # Far above 0 Hz softplus is a straight line, and with one harmonic it is a third of a step's time.
+        straight = harmonics == 1 and fmin * window_s >= _STRAIGHT_CYCLES
+        link = "linear" if iq or fmin <= 0 or straight else "softplus"
     elif (link := settings.link) != "linear" and fmin < 0:
         raise SettingsError(f"the {link} link gives only positive frequencies; use --link linear")
     resolved = replace(

@@ -21,7 +21,7 @@ def bin_frequencies(size: int, sample_rate: float, iq: bool) -> NDArray[np.float
     """The ascending frequencies in Hz of what `magnitudes` gives for frames of ``size`` samples."""
     length = _PADDING * size
     bins = np.arange(-length // 2, length // 2) if iq else np.arange(length // 2 + 1)
-    return bins * (sample_rate / length)
+    return np.asarray(bins * (sample_rate / length), np.float64)
 
 
 def magnitudes(frames: NDArray[Any]) -> NDArray[np.floating[Any]]:

@@ -63,7 +63,7 @@ def _reset(
 def _is_lost(
     model: Model, tuning: Tuning, channel: Channel, frame: int, track: int, hz: float, std_hz: float
 ) -> bool:
-    """Whether a running track has nothing to follow. One of several stops sooner, or it takes another's line."""
+    """Whether a track has nothing to follow. One of several stops sooner, lest it take another's line."""
     margin_hz = 2 / model.window_s
     if not (model.fmin - margin_hz < hz < model.fmax + margin_hz and std_hz < math.inf):
         return True
@@ -87,7 +87,7 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
     total, count = _squares(samples)
     power, earlier = channel.levels[before]["power"], channel.levels[before]["earlier"]
     if count:
-        gain = 1 - math.exp(-tuning.power_pace / model.blocks_per_step)
+        gain = 1 - math.exp(-1 / model.blocks_per_step)
         earlier += gain * (power - earlier)
         power += (gain if power else 1.0) * (total / count - power)
     channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier

@@ -1,7 +1,7 @@
 """The probability that a signal is there and that the row follows it.
 
 It is a logistic function of a few signs from the detector and the filter. The weights in `Tuning` are
-fitted by maximum likelihood, on speech, singing and simulated tones, to whether a row was right.
+fitted, on speech, singing and simulated tones, to whether a row was right.
 """
 
 import math

@@ -23,7 +23,7 @@ def _running_hz(model: Model, channel: Channel, slot: int, track: int) -> float:
 
 @jit(inner=True)
 def _unclaimed(model: Model, analyser: Analyser, channel: Channel, scale: int, slot: int, track: int) -> None:
-    """Leave in ``analyser.sums`` the salience less the lines that other tracks are following, but for those that this one shares.
+    """Leave in ``analyser.sums`` the salience less the lines that only other tracks are following.
 
     Of the parked tracks only the first sees anything, so that two never start on one line.
     """

@@ -100,7 +100,7 @@ def _contrast(lens: Lens, index: int) -> float:
 
 @jit
 def find_lines(lens: Lens, samples: Doubles, end: int, frames: int) -> Lines:
-    """Look at half-overlapping frames of ``samples`` (n, 1 or 2; at most 1 in size), the last up to ``end``."""
+    """Look at half-overlapping frames of ``samples`` (n, 1 or 2; at most 1 in size) up to ``end``."""
     length, bins = len(lens.taper), len(lens.hz)
     density = sure = highest = peak_hz = lowest_hz = clear = lines = 0.0
     for stop in range(end, end - frames * length // 2, -length // 2):

@@ -66,6 +66,8 @@ def write_rows(
         rows[0, track] = hz + late_hz
         rows[1, track] = slope * spread
         rows[2, track] = in_hertz(model, mean[v] - Z_95 * spread)[0] + late_hz
+        if model.fmin >= 0:
+            rows[2, track] = min(max(rows[2, track], 0.0), rows[0, track])
         rows[3, track] = in_hertz(model, mean[v] + Z_95 * spread)[0] + late_hz
         rows[4, track] = rate_hz_s
         rows[5, track] = np.sqrt(square)

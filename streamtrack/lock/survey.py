@@ -71,7 +71,7 @@ class Viewpoint:
         return self._lenses[scale]
 
     def look(self, recent: NDArray[Any], fresh: int, scales: list[int]) -> dict[int, Lines]:
-        """The lines in ``recent`` input samples (n, 1), of which the last ``fresh`` are new. None in silence."""
+        """The lines in ``recent`` input samples (n, 1), of which the last ``fresh`` are new."""
         needed = max(fresh + self.input_samples(0), self.input_samples(scales[-1]))
         conditioner = Conditioner(self.plan, 1)
         parts = np.concatenate([conditioner.process(recent[-needed:])[0], conditioner.flush()[0]])

@@ -2,6 +2,7 @@
 
 None has a unit of time or frequency: they count detector steps, windows, grid points and nats (a natural
 logarithm of power; one nat is 4.3 dB). So one set serves mains hum and bat calls alike.
+docs/accuracy.md says how they were chosen.
 """
 
 from typing import NamedTuple
@@ -57,7 +58,6 @@ class Tuning(NamedTuple):
     offset_cost: float = 0.34
     novelty_cost: float = 0.58
     """Added to an onset, in proportion up to an octave, for its distance from the last frequency heard."""
-
     haste: float = 0.7
     """How far the newest frames, which only the short windows have reached, count as whole ones."""
 
@@ -82,8 +82,6 @@ class Tuning(NamedTuple):
     # The filter's noise levels.
     seed_power: float = 0.12
     """The share of the input's power that every harmonic is expected to hold, so that it can grow."""
-    power_pace: float = 1.0
-    """The input's power is averaged over one step divided by this."""
     surprise_noise: float = 22.0
     """How much a sudden change of power adds to the noise variance."""
     noise_windows: float = 0.41
@@ -92,15 +90,19 @@ class Tuning(NamedTuple):
     # The log odds of confidence.
     bias: float = -5.4
     path_weight: float = 1.8
-    cut_weight: float = 1.5
-    drop_weight: float = 0.86
     held_weight: float = 3.1
     """For the share of the frames around this one that have a path."""
     evidence_weight: float = 0.91
     disagreement_weight: float = 3.4
+    """Per cycle per window between the filter and the path."""
+    cut_weight: float = 1.5
+    """Against the first step after a start."""
     std_weight: float = 1.8
     share_weight: float = 0.99
+    """For the log of the track's share of the power."""
     fade_weight: float = 0.62
     rise_weight: float = 0.97
+    drop_weight: float = 0.86
+    """For the log of the power over its recent peak, over its coming peak, and of its fall across the row."""
     fade_decay: float = 0.015
     """The share of the recent peak of power that is forgotten in a step."""

@@ -77,7 +77,7 @@ def test_train_horn(track):
     [
         ("eptesicus_serotinus.wav", None, 0.3154, 0.3202, 65_000, 30_000),
         ("myotis_mystacinus.wav", None, 0.052, 0.0544, 99_000, 46_000),
-        ("rice_bat.txt", 142_857, 0.0004, 0.0021, 30_000, 14_000),
+        ("rice_bat.txt", 142_857, 0.0004, 0.0023, 30_000, 14_000),
     ],
 )
 def test_bats(track, name, rate, start_s, stop_s, high_hz, low_hz):
