@@ -38,8 +38,13 @@ class _Motion(NamedTuple):
     noise_variance: float
 
 
-def redraw(recording: Recording, solution: Solution, anchor: int, random: np.random.Generator) -> Solution:
-    """A coherent solution's rival, which agrees with it at knot ``anchor``. It has not been settled."""
+def redraw(
+    recording: Recording, solution: Solution, anchor: int, boldness: float, random: np.random.Generator
+) -> Solution:
+    """A coherent solution's rival, which agrees with it at knot ``anchor``. It has not been settled.
+
+    ``boldness`` multiplies σ, which a path that has missed a swing in frequency underestimates.
+    """
     model, path = solution.model, solution.path
     linear = Linearised(recording, solution)
     sizes, step_s = linear.scales.amplitudes, linear.scales.step_s
@@ -48,7 +53,7 @@ def redraw(recording: Recording, solution: Solution, anchor: int, random: np.ran
     centre = float(path.frequency_hz.mean())
     F, Q, _ = frequency_step(2, model.length_s, step_s)
     states = np.ix_([0, 2, 3], [0, 2, 3])
-    kick = model.spread * (centre if model.relative else 1) * Q[states][2] / math.sqrt(Q[3, 3])
+    kick = boldness * model.spread * (centre if model.relative else 1) * Q[states][2] / math.sqrt(Q[3, 3])
     motion = _Motion(
         F[states],
         kick,

@@ -24,8 +24,10 @@ _TEMPERATURE = 2.0
 """Laplace's approximation is off by a nat or two between modes, so their weights are flattened."""
 _RIVAL_STARTS = 3
 _MOST_SUMMED = 4
-_MOST_ROUNDS = 6
-_REDRAWS = 3
+_WEAK = 0.15
+"""The noise's share of the power above which rival paths are many, and worth more patience."""
+_MOST_ROUNDS = 8
+_BOLDNESS = (1.0, 1.0, 2.0, 2.0, 3.0)
 _BUDGET = 4e9
 """Multiplications, which take a few seconds. Beyond them, only what is essential is still tried."""
 
@@ -221,15 +223,18 @@ class _Search:
         return self.tuned(max(tries, key=self.score))
 
     def explore(self, best: Solution, free: Solution) -> None:
-        """Look for better ways through the fades, until two rounds in a row find none."""
+        """Look for better ways through the fades, until a few rounds in a row find none."""
         random, calm = np.random.default_rng(0), 0
         for index in range(_MOST_ROUNDS):
             strength = moves.local_power(best.path, self.window_s / 4) ** 2
             usable = best.model.order > 0 and math.isfinite(best.log_likelihood) and strength.sum() > 0
             if not (usable and self.within(0.7)):
                 return
-            anchors = random.choice(len(strength), _REDRAWS, p=strength / strength.sum())
-            rivals = [redraw(self.recording, best, anchor, random) for anchor in anchors]
+            anchors = random.choice(len(strength), len(_BOLDNESS), p=strength / strength.sum())
+            rivals = [
+                redraw(self.recording, best, anchor, boldness, random)
+                for anchor, boldness in zip(anchors, _BOLDNESS, strict=True)
+            ]
             rivals += [] if calm else moves.slips(best, self.window_s)
             top = max((self.settled(rival, 12) for rival in rivals), key=self.score)
             self.progress(0.5 + 0.35 * (index + 1) / _MOST_ROUNDS)
@@ -237,8 +242,9 @@ class _Search:
                 best, calm = self.tuned(top), 0
                 continue
             calm += 1
+            weak = best.model.noise_variance > _WEAK
             unfaded = strength.min() > 0.02 * strength.max() and self.score(best) > self.score(free)
-            if calm == 2 or unfaded:
+            if calm == (4 if weak else 2) or unfaded:
                 return
 
     def choose_prior(self, best: Solution) -> None:
