@@ -20,7 +20,7 @@ from streamtrack.fitting.plain import fit_problem, problem_of
 from streamtrack.fitting.prior import Model
 from streamtrack.fitting.recording import LEAST_SAMPLES
 from streamtrack.fitting.search import Progress
-from streamtrack.fitting.stretches import FirstPass, Piece, cut_piece, split
+from streamtrack.fitting.stretches import FirstPass, Piece, cut_piece, split, under_prior
 from streamtrack.model.structure import PRIOR_ORDERS, Structure
 from streamtrack.settings import Settings, resolve
 
@@ -234,7 +234,11 @@ def _longest_pieces(job: Job, channel: int, first: FirstPass, progress: Progress
     iq = 2 * sum(piece.recording.iq for piece in pieces) >= len(pieces)
     pieces = [piece for piece in pieces if piece.recording.iq == iq]
     count = sorted(len(piece.solution.path.offsets) for piece in pieces)[len(pieces) // 2]
-    return [
+    pieces = [
         Piece(recording, settle(recording, moves.with_harmonics(recording, solution, count), 3))
         for recording, solution in pieces
     ]
+    if job.settings.prior != "auto":
+        return pieces
+    choices = [[under_prior(piece, order) for piece in pieces] for order in (2, 3)]
+    return max(choices, key=lambda choice: sum(piece.solution.log_likelihood for piece in choice))

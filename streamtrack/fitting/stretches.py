@@ -145,6 +145,12 @@ def settle_stretch(recording: Recording, stretch: Ridge, counts: list[int], orde
     return Piece(recording, choose_harmonics(recording, solution, counts) if len(counts) > 1 else solution)
 
 
+def under_prior(piece: Piece, order: int) -> Piece:
+    """Tuned and settled again, under a prior of this order."""
+    solution = settle(piece.recording, moves.with_prior(piece.solution, order, False), 2)
+    return Piece(piece.recording, settle(piece.recording, tune(piece.recording, solution, _TUNED, 6), 3))
+
+
 def cut_piece(job: Job, channel: int, stretch: Ridge, counts: list[int], order: int) -> Piece | None:
     """A stretch cut out of its channel in time and in frequency, and settled. None if that fails."""
     recording = job.recording(channel, stretch.time_s[0], stretch.time_s[-1])

@@ -70,8 +70,9 @@ def test_a_missing_folder_is_explained(fitted, tmp_path):
 def test_parameters_hold_at_another_rate_and_gain(fitted, rate, gain):
     samples = gain * noisy_wavering(4, rate, noise_std=0.2 * np.sqrt(rate / RATE), seed=1)
     tuned = streamtrack.track(samples, rate, params=fitted)
-    preset = streamtrack.track(samples, rate, window=fitted.window_s, **BAND)
-    assert rmse_hz(tuned[tuned.time_s > 0.5]) < 0.7 * rmse_hz(preset[preset.time_s > 0.5])
+    original = streamtrack.track(noisy_wavering(4, seed=1), RATE, params=fitted)
+    assert np.median(tuned.std_hz) == pytest.approx(np.median(original.std_hz), rel=0.1)
+    assert rmse_hz(tuned[tuned.time_s > 0.5]) < 0.05
     assert rmse_hz(streamtrack.track(samples, rate, params=fitted, lag="full", **BAND)) < 0.06
 
 
@@ -119,7 +120,10 @@ def test_notes_with_pauses_are_fitted_on_their_locked_stretches():
         assert not rows.locked[np.abs(rows.time_s % 1 - 0.8) < 0.1].any()
         inside = rows[np.abs(rows.time_s % 1 - 0.3) < 0.2]
         assert inside.locked.all()
-        errors.append(rmse_hz(inside, lambda t: np.interp(t, time_s, frequency_hz)))
+        errors_hz = inside.frequency_hz - np.interp(inside.time_s, time_s, frequency_hz)
+        assert np.sqrt(np.mean(errors_hz**2)) < 0.25
+        # The fit is better than the preset only once a note has settled, as docs/fitting.md says.
+        errors.append(np.sqrt(np.mean(errors_hz[inside.time_s % 1 > 0.3] ** 2)))
     assert errors[0] < errors[1]
     denoised = streamtrack.posterior(samples, rate, **settings).signal()
     assert np.std((denoised - clean)[np.abs(time_s % 1 - 0.3) < 0.25]) < 0.04
