@@ -64,7 +64,8 @@ def main():
         ]
         print(f"| `{preset}` | {' | '.join(f'{100 * share:.2f}' for share in shares)} |", flush=True)
     print(
-        "\n| 100 jumps at 10 dB | Median, ms | Slowest, ms | In time | With a later miss |\n|---|---|---|---|---|"
+        "\n| 100 jumps at 10 dB | Median, ms | Slowest, ms | In time | With a later miss |"
+        "\n|---|---|---|---|---|"
     )
     for preset in JUMP_BANDS:
         taken, allowed, relapses = np.concatenate([recoveries(preset, seed) for seed in range(10)], axis=1)

@@ -6,7 +6,16 @@ from streamtrack.kernels.call import call_advance
 from streamtrack.kernels.jit import jit
 from streamtrack.kernels.link import LINEAR, inverse_link
 from streamtrack.lock.path import SILENT
-from streamtrack.lock.state import Channel, Doubles, Model, belief, frame_slot, frequency_index, in_hertz
+from streamtrack.lock.state import (
+    Channel,
+    Doubles,
+    Model,
+    belief,
+    frame_slot,
+    frequency_index,
+    in_hertz,
+    total_squared_amplitude,
+)
 from streamtrack.lock.tuning import Tuning
 from streamtrack.plan import STEPS_PER_WINDOW
 
@@ -65,7 +74,9 @@ def _is_lost(
 ) -> bool:
     """Whether a track has nothing to follow. One of several stops sooner, lest it take another's line."""
     margin_hz = 2 / model.window_s
-    if not (model.fmin - margin_hz < hz < model.fmax + margin_hz and std_hz < math.inf):
+    # Near 0 Hz a positive link is flat, and a filter that has slid there looks sure of itself.
+    lowest_hz = max(model.fmin - margin_hz, model.fmin / 2 if model.fmin > 0 else -math.inf)
+    if not (lowest_hz < hz < model.fmax + margin_hz and std_hz < math.inf):
         return True
     unsure = std_hz * model.window_s > tuning.park_std
     for back in range(1, 2 if unsure else _PATIENCE_FRAMES + 1):
@@ -93,7 +104,10 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
     channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier
     fading = 1 - tuning.fade_decay / model.blocks_per_step
     loudest = fading * channel.levels[before]["loudest"]
-    channel.levels[slot]["loudest"] = power if power < _DIED_AWAY * loudest else max(power, loudest)
+    tonal = min(
+        power, 2 * total_squared_amplitude(model, state)
+    )  # A click is no sound to compare others with.
+    channel.levels[slot]["loudest"] = tonal if power < _DIED_AWAY * loudest else max(tonal, loudest)
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     coefficients, slots = channel.coefficients, model.slots

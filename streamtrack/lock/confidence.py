@@ -58,6 +58,7 @@ def confidence(
     if channel.marks[block % ring, track]["parked"]:
         return 0.0
     odds = tuning.bias - tuning.std_weight * math.log(_LEAST_STD + std_hz * model.window_s)
+    odds -= tuning.blind_weight * max(0.0, 1 - (head - block) / (_RISE_STEPS * step))
     earlier, inside = divmod(block, step)
     for later in range(2 if inside else 1):
         frame = min(earlier + later, head // step - 1)

@@ -74,11 +74,11 @@ def make_comb(plan: Plan, analyser: Analyser, tuning: Tuning) -> Comb:
         teeth[scale] = np.where(inside, bins.clip(0, (analyser.bins << scale) - 1), nowhere)
     bias = (
         tuning.threshold
-        + tuning.lone_cost * weights[0] ** 4
+        + tuning.lone_cost * weights[0] ** 3
         + tuning.absent * (weights * inside)[:harmonics].sum(axis=0)
     )
     if not plan.iq:
-        bias += tuning.slow_cost / np.maximum(grid_hz * plan.window_s, 1.0)
+        bias += tuning.slow_cost * (1 + 2 * weights[0] ** 3) / np.maximum(grid_hz * plan.window_s, 1.0)
     bias += np.where(np.abs(grid_hz) < plan.settings.clutter, 100.0, 0.0)
 
     # A frame too short to tell a candidate from its overtone or its mirror image passes its weight on.

@@ -7,21 +7,22 @@ import numpy as np
 from streamtrack.kernels.jit import jit
 from streamtrack.lock.confidence import confidence
 from streamtrack.lock.evidence import Comb
-from streamtrack.lock.state import Channel, Doubles, Model, belief, frequency_index, in_hertz
+from streamtrack.lock.state import (
+    Channel,
+    Doubles,
+    Model,
+    belief,
+    frequency_index,
+    in_hertz,
+    squared_amplitude,
+    total_squared_amplitude,
+)
 from streamtrack.lock.tuning import Tuning
 from streamtrack.plan import STEPS_PER_WINDOW
 
 COLUMNS = ("frequency_hz", "std_hz", "low_hz", "high_hz", "rate_hz_s", "amplitude", "snr_db", "confidence")
 Z_95 = 1.959964
 _SNR_RANGE = 1e15
-
-
-@jit(inner=True)
-def _squared_amplitude(model: Model, mean: Doubles, track: int) -> float:
-    v, square = frequency_index(model, track), 0.0
-    for index in range(v - 2 * model.harmonics, v):
-        square += mean[index] ** 2
-    return square
 
 
 @jit(inner=True)
@@ -51,9 +52,7 @@ def write_rows(
 ) -> None:
     """Fill ``rows`` (columns, tracks) for ``block``, from its state's ``mean`` and the ``variances`` of V."""
     noise = channel.levels[min(block + model.blocks_per_step, head) % len(channel.levels)]["noise"]
-    total = 0.0
-    for track in range(model.tracks):
-        total += _squared_amplitude(model, mean, track)
+    total = total_squared_amplitude(model, mean)
     for track in range(model.tracks):
         v = frequency_index(model, track)
         hz, slope = in_hertz(model, mean[v])
@@ -61,7 +60,7 @@ def write_rows(
         rate_hz_s = slope * mean[v + 1] if model.order > 1 else _recent_slope(model, channel, block, track)
         # The high-pass delays a frequency f by delay_hz / f², in which time the signal has moved on.
         late_hz = rate_hz_s * (model.delay_hz / (hz**2 + (8 * model.delay_hz) ** 2 + 1e-300) - model.lead_s)
-        square = _squared_amplitude(model, mean, track)
+        square = squared_amplitude(model, mean, track)
         snr = min(max(square / (2 * noise + 1e-300), 1 / _SNR_RANGE), _SNR_RANGE)
         rows[0, track] = hz + late_hz
         rows[1, track] = slope * spread

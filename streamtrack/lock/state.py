@@ -149,3 +149,19 @@ def belief(model: Model, state: Doubles, track: int) -> tuple[float, float]:
     index = frequency_index(model, track)
     hz, slope = in_hertz(model, state[index])
     return hz, slope * np.sqrt(abs(state[model.size + index * (model.size + 1)]))
+
+
+@jit(inner=True)
+def squared_amplitude(model: Model, state: Doubles, track: int) -> float:
+    v, square = frequency_index(model, track), 0.0
+    for index in range(v - 2 * model.harmonics, v):
+        square += state[index] ** 2
+    return square
+
+
+@jit(inner=True)
+def total_squared_amplitude(model: Model, state: Doubles) -> float:
+    total = 0.0
+    for track in range(model.tracks):
+        total += squared_amplitude(model, state, track)
+    return total

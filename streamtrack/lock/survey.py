@@ -134,7 +134,7 @@ class Survey:
         highest = max(lines.density for lines in short.values())
         if highest < _FAINT * self._loudest:
             return
-        if any(lines.sure for lines in short.values()):
+        if highest > 0 and any(lines.sure for lines in short.values()):
             self._loudest = max(self._loudest, highest)
             for scale, lines in short.items():
                 # Loud periods count for more, but by amplitude and not by power, so that none rules for long.

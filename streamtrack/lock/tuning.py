@@ -39,7 +39,7 @@ class Tuning(NamedTuple):
     """The weight against a candidate of salience halfway between its harmonics."""
     absent: float = 0.11
     """Salience that a harmonic needs to count in favour."""
-    threshold: float = 0.57
+    threshold: float = 0.52
     slow_cost: float = 0.43
     """Added to the threshold, over the cycles in a window: noise looks periodic over few cycles."""
     resolved_cycles: float = 2.5
@@ -104,5 +104,7 @@ class Tuning(NamedTuple):
     rise_weight: float = 0.97
     drop_weight: float = 0.86
     """For the log of the power over its recent peak, over its coming peak, and of its fall across the row."""
+    blind_weight: float = 0.8
+    """Against a row that no later step has been seen for, as a live one."""
     fade_decay: float = 0.015
     """The share of the recent peak of power that is forgotten in a step."""

@@ -19,7 +19,7 @@ def right_share(samples, frequency_hz=VIBRATO_HZ, **settings):
     return np.mean(rows.locked & (cents(rows, frequency_hz, RATE) < 50))
 
 
-@pytest.mark.parametrize("preset", ["auto", "voice", "whistle", "doppler"])
+@pytest.mark.parametrize("preset", ["auto", "voice", "instrument", "whistle", "doppler"])
 @pytest.mark.parametrize("colour", COLOURS)
 def test_noise_is_not_locked(preset, colour):
     assert locked_share(preset, COLOURS[colour], seed=7) < 0.01
@@ -29,6 +29,13 @@ def test_noise_is_not_locked(preset, colour):
 def test_live_rows_are_usually_right_within_40_ms_of_a_jump(preset):
     taken, allowed, _ = np.concatenate([recoveries(preset, seed) for seed in (20, 21)], axis=1)
     assert np.mean(taken <= allowed) >= 0.9
+
+
+def test_a_loud_click_does_not_make_what_follows_doubtful():
+    samples = noisy(VOICE, RATE, 20, seed=8)
+    samples[RATE // 2] = 3000
+    rows = streamtrack.track(samples, RATE, preset="voice")
+    assert rows.confidence[(rows.time_s > 1) & (rows.time_s < 2.9)].min() > 0.9
 
 
 def test_crossing_chirps_keep_their_tracks():
