@@ -21,6 +21,7 @@ from streamtrack.plan import STEPS_PER_WINDOW
 
 _PATIENCE_FRAMES = 3
 _DIED_AWAY = 1e-6  # After a fall of 60 dB a sound is over, and whatever comes next is a new one.
+_MOST_OVER_TRACKED = 10.0
 _FEWEST_NOISE_SAMPLES = 32.0
 
 
@@ -104,9 +105,9 @@ def begin_block(model: Model, tuning: Tuning, channel: Channel, block: int) -> N
     channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier
     fading = 1 - tuning.fade_decay / model.blocks_per_step
     loudest = fading * channel.levels[before]["loudest"]
-    tonal = min(
-        power, 2 * total_squared_amplitude(model, state)
-    )  # A click is no sound to compare others with.
+    # A click that swamps a running track is no sound to compare what follows with.
+    tracked = total_squared_amplitude(model, state)
+    tonal = min(power, _MOST_OVER_TRACKED * tracked) if tracked else power
     channel.levels[slot]["loudest"] = tonal if power < _DIED_AWAY * loudest else max(tonal, loudest)
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
