@@ -72,7 +72,7 @@ def main():
         times = f"{1000 * np.median(taken):.0f} | {1000 * taken.max():.0f}"
         print(f"| `{preset}` | {times} | {(taken <= allowed).sum()} | {relapses.sum():.0f} |", flush=True)
     for settings in ({"harmonics": 1, "fmin": 200, "fmax": 2500}, {}):
-        kept = sum(keeps_identity(seed, **settings) for seed in range(100))
+        kept = sum(keeps_identity(seed, **settings) for seed in range(1000, 1100))
         print(f"\nCrossing chirps with tracks=2 and {settings}: identities kept in {kept} of 100 seeds")
 
 

@@ -13,6 +13,8 @@ from streamtrack.plan import Plan
 
 # In one window, the frequency wanders about this many cycles per window from where it was heading.
 _WANDER = 0.4
+# Only the memory of their rates takes two tracks through a crossing, so each wanders less.
+_WANDER_AMONG_OTHERS = 0.22
 # ℓ in windows: so long that the pull toward the band's centre biases nothing.
 _MEMORY_WINDOWS = 200.0
 
@@ -43,7 +45,9 @@ def preset_dynamics(plan: Plan) -> Dynamics:
     # Over times far shorter than ℓ, a Matérn process is white noise integrated `order` times.
     pace = math.sqrt(2 * order - 1) / _MEMORY_WINDOWS
     gain = {1: 2.0, 2: 4.0 / 3, 3: 16.0 / 3 / 20}[order]
-    wander_hz = _WANDER * plan.settings.agility / window_s
+    wander_hz = (
+        (_WANDER if plan.settings.tracks == 1 else _WANDER_AMONG_OTHERS) * plan.settings.agility / window_s
+    )
     return Dynamics(
         length_scale_s=_MEMORY_WINDOWS * window_s,
         magnitude_hz=wander_hz / math.sqrt(gain * pace ** (2 * order - 1)),

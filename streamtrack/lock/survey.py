@@ -118,6 +118,8 @@ class Survey:
         self._unlocked_periods = 0 if locked else self._unlocked_periods + 1
         if not locked:
             self._rest = 0
+        elif self._view.settings.tracks > 1 and self._heard:
+            return False  # A new plan would number the tracks afresh.
         elif self._resting > 0 or (self._view.content_with_lock and self._scale == 0):
             return False
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
@@ -178,7 +180,7 @@ class Survey:
     def _harmonics(self) -> int | None:
         """More at the first sign of them, and fewer only when none has shown for a while."""
         counts = [lines.multiplicity for lines in self._heard if lines.multiplicity]
-        if len(counts) < 2:
+        if len(counts) < (2 if self._view.settings.tracks == 1 else 1):
             return None
         most = max(counts) / self._view.settings.tracks
         return HARMONIC_CHOICES[(most > 1.3) + (most > 2.5)]
