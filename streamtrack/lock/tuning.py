@@ -72,7 +72,7 @@ class Tuning(NamedTuple):
     """Grid points."""
     start_rate_std: float = 0.27
     """Cycles per window squared."""
-    coarsest: float = 0.13
+    coarsest: float = 0.2
     """Cycles per window: the most that a grid point counts for in the three above."""
     coast: float = 0.55
     """The share of its chirp rate that a track keeps through a step with no path."""

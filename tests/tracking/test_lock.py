@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import streamtrack
+from benchmarks.adaptation import BAND, changing_stream, errors_hz
 from benchmarks.lock import COLOURS, RATE, keeps_identity, locked_share, recoveries
 from benchmarks.signals import cents, noise, noisy, tone
 from streamtrack.lock.lines import find_lines, make_lens
@@ -88,3 +89,10 @@ def test_the_survey_sees_a_tone_as_one_clear_line(iq):
     wave = tone(np.full(RATE, 1000.0), RATE, iq=iq) / 2 + 1e-3 * noise(RATE, RATE, 6)
     lines = find_lines(make_lens(plan, 640, 0.0), wave.view(float).reshape(RATE, -1), RATE, 4)
     assert (lines.sure, lines.peak_hz, lines.multiplicity) == pytest.approx((1, 1000, 1))
+
+
+def test_a_lively_tone_in_noise_is_followed_without_needless_restarts():
+    """One harmonic has a coarse grid, so its path strays, and each restart would make a glitch."""
+    samples, frequency_hz = changing_stream(1002, noisier=True, livelier=True)
+    rows = streamtrack.track(samples, 4000, params="adapt", window=0.04, **BAND)
+    assert np.abs(errors_hz(rows[(rows.time_s > 11) & (rows.time_s < 19.8)], frequency_hz)).max() < 2
