@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export OMP_NUM_THREADS ?= 1
+RECORDINGS ?= $(wildcard ../shared/recordings)
 
-.PHONY: run gui test lint bench clean
+.PHONY: run gui test lint accuracy bench clean
 
 run: .venv/installed-core
 	$(BIN)/streamtrack track demo
@@ -17,6 +18,9 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+accuracy: .venv/installed-core
+	$(BIN)/python -m benchmarks.accuracy $(if $(RECORDINGS),--recordings "$(RECORDINGS)") $(ARGS)
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks.speed

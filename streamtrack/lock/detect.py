@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from streamtrack.kernels.fft import Floats
 from streamtrack.kernels.jit import jit
 from streamtrack.kernels.pinned import pinned
 from streamtrack.lock.evidence import Comb, add_evidence
-from streamtrack.lock.path import FRAMES, SILENT, choice_before, extend, newest_choice
+from streamtrack.lock.path import FRAMES, SILENT, Trellis, choice_before, extend, newest_choice
 from streamtrack.lock.salience import SCALES, Analyser, measure_salience
 from streamtrack.lock.state import Channel, Listener, Model, belief, frame_slot, trellis_of
 from streamtrack.lock.tuning import Tuning
@@ -86,29 +87,42 @@ def _shortfall(tuning: Tuning, age: int) -> tuple[int, np.float32]:
 
 
 @jit(inner=True)
+def _stand_in(tuning: Tuning, trellis: Trellis, settled: int, latest: Floats, candidate: int) -> np.float32:
+    """What stands in for the evidence that a low candidate still waits for.
+
+    It may hold the path where the ``settled`` frame has it, but never draw it elsewhere. Long frames give
+    more evidence than short ones, so a subharmonic that had a stand-in would beat the note itself.
+    """
+    behind = trellis.summary[settled % FRAMES]["top"] - trellis.scores[settled % FRAMES, candidate]
+    return np.float32(latest[candidate] if behind < tuning.jump_cost else 0)
+
+
+@jit(inner=True)
 def revise_paths(
     model: Model, tuning: Tuning, comb: Comb, channel: Channel, listener: Listener, step: int
 ) -> None:
     """Find each track's best path up to frame ``step - 1``, and write it in the marks."""
-    ring = len(channel.marks)
+    ring, settled = len(channel.marks), step - UNSETTLED_FRAMES
     for track in range(model.tracks):
         trellis, latest = pinned(trellis_of(listener, track)), listener.latest[track]
-        for frame in range(max(0, step - UNSETTLED_FRAMES), step):
+        for frame in range(max(0, settled), step):
             scale, gain = _shortfall(tuning, step - frame)
             evidence, owed, expected = listener.evidence[track, frame % FRAMES], comb.owed[scale], comb.total
             for index in range(len(expected)):
-                expected[index] = gain * (evidence[index] + owed[index] * latest[index])
+                stand_in = _stand_in(tuning, trellis, settled, latest, index)
+                expected[index] = gain * (evidence[index] + owed[index] * stand_in)
             extend(trellis, tuning, frame, expected)
         mark = channel.marks[frame_slot(model, ring, step), track]
         mark["path"], mark["checked"], mark["start_hz"] = SILENT, SILENT, np.nan
         choice = newest_choice(trellis, step - 1)
         for frame in range(step - 1, max(step - FRAMES, -1), -1):
             mark = channel.marks[frame_slot(model, ring, frame), track]
-            if mark["path"] == choice and frame < step - UNSETTLED_FRAMES:
+            if mark["path"] == choice and frame < settled:
                 break
             place = choice if choice != SILENT else trellis.summary[frame % FRAMES]["best"]
             mark["path"] = choice
             scale, gain = _shortfall(tuning, step - frame)
             gathered = listener.evidence[track, frame % FRAMES, place]
-            mark["evidence"] = gain * (gathered + comb.owed[scale, place] * latest[place])
+            stand_in = _stand_in(tuning, trellis, settled, latest, place)
+            mark["evidence"] = gain * (gathered + comb.owed[scale, place] * stand_in)
             choice = choice_before(trellis, tuning, frame, choice)

@@ -23,7 +23,8 @@ def _disagrees(model: Model, tuning: Tuning, comb: Comb, channel: Channel, frame
     slot = frame_slot(model, len(channel.marks), frame)
     mark = channel.marks[slot, track]
     mark["checked"] = candidate = mark["path"]
-    if candidate == SILENT:
+    # A frame that is centred in a gap, or past the end, holds too little to overrule the filter.
+    if candidate == SILENT or not channel.records[slot, model.sums.measurements]:
         return False
     for other in range(model.tracks):
         # Where lines cross, the detector sees one, and only the joint filter can tell them apart.

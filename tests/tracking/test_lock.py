@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import streamtrack
+from benchmarks.accuracy import notes
+from benchmarks.accuracy.lock import COLOURS, RATE, keeps_identity, locked_shares, recoveries
 from benchmarks.adaptation import BAND, changing_stream, errors_hz
-from benchmarks.lock import COLOURS, RATE, keeps_identity, locked_share, recoveries
 from benchmarks.signals import cents, noise, noisy, tone
 from streamtrack.lock.lines import find_lines, make_lens
 from streamtrack.plan import make_plan
@@ -23,13 +24,22 @@ def right_share(samples, frequency_hz=VIBRATO_HZ, **settings):
 @pytest.mark.parametrize("preset", ["auto", "voice", "instrument", "whistle", "doppler"])
 @pytest.mark.parametrize("colour", COLOURS)
 def test_noise_is_not_locked(preset, colour):
-    assert locked_share(preset, COLOURS[colour], seed=7) < 0.01
+    assert max(locked_shares(preset, COLOURS[colour], seed=7)) < 0.01
 
 
 @pytest.mark.parametrize("preset", ["auto", "voice", "whistle"])
 def test_live_rows_are_usually_right_within_40_ms_of_a_jump(preset):
-    taken, allowed, _ = np.concatenate([recoveries(preset, seed) for seed in (20, 21)], axis=1)
+    taken, allowed, _ = np.concatenate([recoveries(preset, seed)[1] for seed in (20, 21)], axis=1)
     assert np.mean(taken <= allowed) >= 0.9
+
+
+@pytest.mark.parametrize("band", notes.BANDS_HZ)
+@pytest.mark.parametrize("with_preset", [True, False])
+def test_notes_across_the_band_are_in_their_own_octave(band, with_preset):
+    for hz, samples in notes.scale(band, 24, seed=1):
+        for rows in notes.track_note(samples, band if with_preset else "auto"):
+            assert np.average(rows.locked, weights=np.gradient(rows.time_s)) > 0.8, hz
+            assert notes.octave_share(rows, hz) < 0.03, hz
 
 
 def test_a_loud_click_does_not_make_what_follows_doubtful():
@@ -40,7 +50,7 @@ def test_a_loud_click_does_not_make_what_follows_doubtful():
 
 
 def test_crossing_chirps_keep_their_tracks():
-    assert all(keeps_identity(seed, harmonics=1, fmin=200, fmax=2500) for seed in range(200, 205))
+    assert all(keeps_identity(seed, harmonics=1, fmin=200, fmax=2500)[0] for seed in range(200, 205))
 
 
 def test_tracks_begin_and_end_on_their_own():

@@ -1,13 +1,13 @@
 """Real recordings give the tracks that their descriptions state. All but the voices' are model-labelled."""
 
-import runpy
-
 import numpy as np
 import pytest
 import soundfile
 from scipy.signal import hilbert
 
 import streamtrack
+from benchmarks.accuracy import notes, scenes, voices
+from benchmarks.signals import stream
 
 
 @pytest.fixture
@@ -35,19 +35,46 @@ def within(hz, low, high):
 
 
 @pytest.mark.parametrize(
-    ("folder", "condition", "least"),
+    ("folder", "condition", "least_smoothed", "least_live"),
     [
-        ("singing", "clean", 0.969),
-        ("singing", "white 0", 0.947),
-        ("speech", "clean", 0.833),
-        ("speech", "white 0", 0.809),
+        ("singing", "clean", 0.969, 0.9),
+        ("singing", "white 0", 0.947, 0.9),
+        ("speech", "clean", 0.833, 0.7),
+        ("speech", "white 0", 0.809, 0.65),
     ],
 )
-def test_voices_score_as_praat_does_and_within_two_hundredths_of_swiftf0(shared, folder, condition, least):
-    score = runpy.run_path(shared / "tools" / "score_pitch.py")["score"]
-    result = score("streamtrack", sorted((shared / "recordings" / folder).glob("*.wav")), condition)
-    assert result.f1 >= least
-    assert result.delay_s <= 0.12
+def test_voices_score_as_praat_does_and_within_two_hundredths_of_swiftf0(
+    shared, folder, condition, least_smoothed, least_live
+):
+    counts = [
+        [
+            voices.count(take, rows.time_s, rows.frequency_hz, rows.locked)
+            for rows in stream(take.samples, take.rate, [take.rate], preset="voice")
+        ]
+        for take in scenes.in_noise(shared / "recordings" / folder, condition, seed=0)
+    ]
+    smoothed, live = zip(*counts, strict=True)
+    assert voices.f1(smoothed) >= least_smoothed
+    assert voices.f1(live) >= least_live
+
+
+def test_smoothed_rows_of_a_voice_are_at_most_120_ms_late(shared):
+    take = next(scenes.read_takes(shared / "recordings" / "singing"))
+    tracker, size = streamtrack.Tracker(take.rate, preset="voice"), take.rate // 50
+    for stop in range(size, 2 * take.rate, size):
+        rows = tracker.process(take.samples[stop - size : stop])
+        assert stop <= 0.12 * take.rate or stop / take.rate - rows.time_s[-1] <= 0.12
+
+
+@pytest.mark.parametrize("preset", ["voice", "instrument", "auto"])
+@pytest.mark.parametrize(
+    ("name", "hz"), [("decaying_D3", 146.83), ("decaying_G3", 196), ("guitar_D3", 146.83)]
+)
+def test_live_rows_of_a_note_are_in_its_octave(shared, name, hz, preset):
+    samples, rate = soundfile.read(shared / "recordings" / "notes" / f"{name}.flac")
+    _, live = stream(samples, rate, [rate], preset=preset)
+    assert live.locked.mean() > 0.9
+    assert notes.octave_share(live, hz) < 0.03
 
 
 def test_whistle(track):
@@ -59,8 +86,8 @@ def test_whistle(track):
 
 def test_flute(track):
     rows = track("music/flute_vibrato.wav")
-    notes = [np.median(locked_hz(rows, 3 * note + 1, 3 * note + 2, 0.95)) for note in range(10)]
-    assert notes == pytest.approx(np.geomspace(525, 885, 10), rel=0.02)
+    pitches = [np.median(locked_hz(rows, 3 * note + 1, 3 * note + 2, 0.95)) for note in range(10)]
+    assert pitches == pytest.approx(np.geomspace(525, 885, 10), rel=0.02)
 
 
 def test_train_horn(track):

@@ -1,0 +1,1 @@
+"""The scoreboard of the streaming tracker's accuracy. ``make accuracy`` runs it; see docs/accuracy.md."""
