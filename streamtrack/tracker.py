@@ -17,6 +17,7 @@ from streamtrack.lock.state import Doubles
 from streamtrack.plan import Plan, make_plan
 from streamtrack.samples import as_samples, check_channels, check_gap, check_sample_rate, check_start
 from streamtrack.settings import Settings, resolve
+from streamtrack.times import on_clock
 
 
 class Tracker:
@@ -96,6 +97,7 @@ class Tracker:
     def prepare(self, channels: int = 1, iq: bool = False) -> None:
         """Check the settings and compile now, so that the first chunk does not wait for either."""
         self._crew_for(channels, iq).compile(self._realtime)
+        self._estimates(NO_ROWS)
 
     def process(self, chunk: ArrayLike) -> Estimates:
         """Take samples of shape (n,) or (n, channels), and return the smoothed rows that became final.
@@ -162,7 +164,7 @@ class Tracker:
 
     def _estimates(self, table: Doubles) -> Estimates:
         columns: dict[str, Any] = dict(zip(TABLE_COLUMNS, table, strict=True))
-        columns["time_s"] = columns["time_s"] + self._start_s
+        columns["time_s"] = on_clock(np.ascontiguousarray(columns["time_s"]), self._start_s)
         columns["channel"], columns["track"] = (
             columns["channel"].astype(np.int64),
             columns["track"].astype(np.int64),

@@ -80,6 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from streamtrack.sinks.whole import whole_file
     from streamtrack.sources.table.columns import TRUTH
+    from streamtrack.times import on_clock
 
     signal = _simulate(arguments.kind, options, arguments.iq)
     samples = signal.samples
@@ -97,7 +98,7 @@ def run(arguments: argparse.Namespace) -> None:
         parts = {}
         say(f"wrote {path} at {options.rate:g} Hz, and its true frequency to {table}")
     # An audio file's clock starts at 0.
-    times_s = signal.times_s - (signal.times_s[0] if suffix != ".csv" else 0)
+    times_s = on_clock(signal.times_s, -signal.times_s[0] if suffix != ".csv" else 0.0)
     _write_table(table, {"time_s": times_s, **parts, TRUTH: signal.frequency_hz})
 
 

@@ -21,6 +21,7 @@ from streamtrack.fitting.plain import fit_problem, problem_of, run_once
 from streamtrack.lock.rows import Z_95
 from streamtrack.plan import make_plan
 from streamtrack.settings import Settings
+from streamtrack.times import on_clock
 from streamtrack.tracker import Tracker, with_velocity
 
 _SNR_RANGE = 1e15
@@ -36,7 +37,7 @@ def track_whole(job: Job) -> Estimates:
         if analysis.chains or not job.even:
             time_s = _row_times(job, analysis)
             readings = [_read_chain(job, chain, time_s) for chain in analysis.chains]
-            rows = rows_of(readings, time_s + job.start_s, job.settings, job.band)
+            rows = rows_of(readings, on_clock(time_s, job.start_s), job.settings, job.band)
         else:
             rows = _streamed(job, channel, analysis)
         parts.append(replace(rows, channel=np.full(len(rows), channel)))
