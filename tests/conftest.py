@@ -25,9 +25,10 @@ def shared():
 
 
 def fail_if_skipped_in_ci(report):
-    if report.skipped and os.environ.get("CI"):
+    """A plain clone has no recordings, so there the tests that read them may skip."""
+    if report.skipped and os.environ.get("CI") and SHARED.is_dir():
         report.outcome = "failed"
-        report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
+        report.longrepr = f"a skip is a failure in CI where ../shared exists: {report.longrepr}"
     return report
 
 

@@ -77,3 +77,10 @@ def test_the_public_interface_loads_neither_qt_nor_portaudio():
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split()
     assert "streamtrack.tracker" in loaded
     assert not {"PyQt6", "pyqtgraph", "sounddevice", "_sounddevice"} & set(loaded)
+
+
+def test_nothing_tells_users_to_install_by_name():
+    """The project is not on PyPI, where its name would find nothing, or somebody else's package."""
+    by_name = re.compile(r"streamtrack\[\w[\w,]*\](?! @)|pip install\W+streamtrack(?![\w\[,\]]* @)")
+    for path in [*PAGES, *(ROOT / "streamtrack").rglob("*.py"), *(ROOT / "apps").glob("*.py")]:
+        assert not by_name.search(text_of(path)), path

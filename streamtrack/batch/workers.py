@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from streamtrack.batch.job import Job, Outcome, run_job
-from streamtrack.errors import StreamtrackError
+from streamtrack.errors import StreamtrackError, how_to_install
 from streamtrack.sources.base import Notify
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
@@ -67,7 +67,7 @@ def run_on_cluster(jobs: list[Job], address: str, stopped: Callable[[], bool], n
     try:
         import distributed
     except ImportError:
-        raise StreamtrackError("--scheduler needs Dask; run `pip install 'streamtrack[cluster]'`") from None
+        raise StreamtrackError(f"--scheduler needs Dask; {how_to_install('cluster')}") from None
     dask: Any = distributed
     logging.getLogger("distributed").setLevel(
         logging.CRITICAL

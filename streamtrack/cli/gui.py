@@ -9,7 +9,7 @@ from pathlib import Path
 
 from streamtrack.cli import flags, network
 from streamtrack.cli.messages import say
-from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.errors import SettingsError, StreamtrackError, how_to_install
 from streamtrack.sinks.formats import check_outputs
 
 
@@ -39,14 +39,14 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = flags.input_files(arguments, settings, arguments.source) + network.key_files(arguments)
     check_outputs(filter(None, [arguments.snapshot]), inputs)
     if not (find_spec("PyQt6") and find_spec("pyqtgraph")):
-        raise StreamtrackError("the monitor needs PyQt6 and pyqtgraph; run `pip install 'streamtrack[gui]'`")
+        raise StreamtrackError(f"the monitor needs PyQt6 and pyqtgraph; {how_to_install('gui')}")
     try:
         from streamtrack.gui.app import run_monitor
         from streamtrack.gui.feeds import Choice
     except ImportError as error:
         raise StreamtrackError(
             f"cannot load Qt: {error}; on Debian, run `apt install libgl1 libegl1 libglib2.0-0 "
-            "libfontconfig1 libdbus-1-3 libxkbcommon0`, and then `pip install 'streamtrack[gui]'`"
+            f"libfontconfig1 libdbus-1-3 libxkbcommon0`, and then {how_to_install('gui')}"
         ) from None
 
     choice = Choice(arguments.source, options, arguments.remote)

@@ -76,7 +76,7 @@ def test_without_qt_it_names_the_extra(environment):
     script = "import sys; sys.modules['PyQt6'] = None; from streamtrack.cli import main; exit(main(['gui']))"
     done = python(environment, "-c", script)
     assert done.returncode == 1
-    assert "pip install 'streamtrack[gui]'" in done.stderr
+    assert 'pip install ".[gui]"' in done.stderr
 
 
 def test_it_listens_to_the_default_microphone_until_a_signal_closes_it(environment, tmp_path):
