@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from streamtrack.tracker import Tracker
     from streamtrack.tracking import track
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Estimates",

@@ -1,0 +1,91 @@
+"""What release 0.1.0 stored opens whole, and what is written today can be read as its files were."""
+
+import csv
+import json
+import shutil
+import tomllib
+
+import numpy as np
+import pytest
+import soundfile
+
+import streamtrack
+from tests.promises.surface import RELEASE, command
+from tests.promises.test_interface import RATE, SWEEP, assert_follows_the_sweep
+
+
+def table_in(path):
+    table = tomllib.loads(path.read_text(encoding="utf-8"))
+    assert table.pop("version") >= 1
+    return table
+
+
+def test_settings():
+    settings = streamtrack.Settings.load(RELEASE / "settings.toml")
+    assert settings.to_dict().items() >= table_in(RELEASE / "settings.toml").items()
+
+
+def test_fitted_parameters():
+    stored = streamtrack.Parameters.load(RELEASE / "params.toml").to_dict()
+    for name, value in table_in(RELEASE / "params.toml").items():
+        assert stored[name].items() >= value.items() if name == "smoother" else stored[name] == value
+    for lag in (0.1, "full"):
+        assert_follows_the_sweep(streamtrack.track(SWEEP, RATE, params=RELEASE / "params.toml", lag=lag))
+
+
+def test_the_monitor_keeps_its_stored_choices(tmp_path):
+    """The monitor writes the file on closing, and would write its defaults if it could not read it."""
+    path = tmp_path / "streamtrack" / "monitor.toml"
+    path.parent.mkdir()
+    shutil.copy(RELEASE / "monitor.toml", path)
+    before = path.stat().st_ino
+    command("gui demo --preset whistle --duration 0.3", XDG_CONFIG_HOME=str(tmp_path))
+    assert path.stat().st_ino != before
+    released, now = table_in(RELEASE / "monitor.toml"), table_in(path)
+    for name in released.keys() - {"position", "plot_heights"}:  # The screen has a say in those two.
+        assert now[name] == released[name], name
+
+
+def test_a_batch_goes_on_from_its_record(tmp_path):
+    """The record names a.csv and b.csv. Only a.wav is tracked again, and what is known of b is kept."""
+    (tmp_path / "tracks").mkdir()
+    record = tmp_path / "tracks" / ".streamtrack-batch"
+    shutil.copy(RELEASE / "batch-record.jsonl", record)
+    soundfile.write(tmp_path / "a.wav", SWEEP / 2, RATE)
+    released = [json.loads(line) for line in record.read_text().splitlines()]
+    for status in ("tracked", "skipped"):
+        [row] = csv.DictReader(command("batch a.wav -o tracks --preset voice -j 1", tmp_path).splitlines())
+        assert list(row)[:7] == ["file", "output", "status", "duration_s", "locked", "median_hz", "remark"]
+        assert (row["output"], row["status"]) == ("tracks/a.csv", status)
+    now = [json.loads(line) for line in record.read_text().splitlines()]
+    assert [entry["output"] for entry in now] == ["a.csv", "b.csv"]
+    assert now[1].items() >= released[1].items()
+
+
+def columns_in(path):
+    if path.suffix == ".npz":
+        return dict(np.load(path))
+    lines = path.read_text().splitlines()
+    if path.suffix == ".jsonl":
+        rows = [json.loads(line) for line in lines]
+    else:
+        rows = [{name: float(cell) for name, cell in row.items()} for row in csv.DictReader(lines)]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+@pytest.mark.parametrize("name", ["track.csv", "track.jsonl", "track.npz"])
+def test_saved_tracks_open_and_new_ones_begin_with_their_columns(name, tmp_path):
+    released = columns_in(RELEASE / name)
+    opened = streamtrack.Estimates.from_columns(released).columns()
+    for column, values in released.items():
+        np.testing.assert_array_equal(opened[column], values)
+    command(f"track demo --preset doppler --carrier 24e9 --duration 0.1 -o {name}", tmp_path)
+    now = columns_in(tmp_path / name)
+    assert list(now)[: len(released)] == list(released)
+    assert [now[column].dtype for column in released] == [values.dtype for values in released.values()]
+
+
+def test_the_csv_header_without_a_carrier():
+    released = (RELEASE / "track.csv").read_text().partition(",velocity_m_s")[0]
+    header = command("track demo --preset whistle --duration 0.1").partition("\n")[0]
+    assert f"{header},".startswith(f"{released},")
