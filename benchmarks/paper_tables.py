@@ -1,6 +1,6 @@
 """The paper's two RMSE tables: the blind call, every filter on the paper's model, and the baselines.
 
-Run as ``python -m benchmarks.paper_tables [--seeds N] [--first-seed N] [--harmonics J] [--blind-only]``.
+Run as ``python -m benchmarks.paper_tables [--seeds N] [--first-seed N ...] [--harmonics J] [--blind-only]``.
 """
 
 import argparse
@@ -128,12 +128,12 @@ def print_table(harmonics, errors):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--seeds", type=int, default=100, help="in each range")
+    parser.add_argument("--first-seed", type=int, nargs="+", default=[1000, 2000], help="ranges are pooled")
     parser.add_argument("--harmonics", type=int, choices=QUOTED)
     parser.add_argument("--blind-only", action="store_true")
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+    seeds = [first + run for first in arguments.first_seed for run in range(arguments.seeds)]
     print(f"Mean (median) RMSE in Hz over {len(seeds)} seeds, beside the paper's mean.")
     for harmonics in [arguments.harmonics] if arguments.harmonics else QUOTED:
         errors, seconds = measure(harmonics, seeds, arguments.blind_only)
