@@ -10,7 +10,7 @@ import numpy as np
 from scipy.signal import hilbert
 
 import streamtrack
-from streamtrack.model.equations import Model
+from streamtrack.model.equations import StateSpaceModel
 from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.simulation import draw, paper_signal
 from streamtrack.model.structure import Structure
@@ -22,7 +22,9 @@ TRUTH = {"λ": 1.0, "b": 0.7, "ℓ": 0.5, "σ": 5.0, "Ξ": 0.01}
 def recovered(seed, duration_s=20, **settings):
     """The parameters fitted to a draw from the paper's model, as ratios to the true ones."""
     parameters = ModelParameters(*TRUTH.values(), link_centre=100.0)
-    drawn = draw(Model(Structure(link="linear"), parameters), duration_s * RATE, 1 / RATE, seed=seed)
+    drawn = draw(
+        StateSpaceModel(Structure(link="linear"), parameters), duration_s * RATE, 1 / RATE, seed=seed
+    )
     fitted = streamtrack.fit(
         drawn.samples, RATE, fmin=50, fmax=150, harmonics=1, prior="matern32", **settings
     )

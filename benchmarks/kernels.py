@@ -6,14 +6,14 @@
 import numpy as np
 
 from benchmarks.peers import at_least, at_most, cpu_seconds, dynamax_run, heading, show, sweep_problem
-from streamtrack.kernels.buffers import pack_state
-from streamtrack.kernels.call import call_advance
-from streamtrack.kernels.coefficients import build_coefficients
-from streamtrack.kernels.jit import jit
-from streamtrack.kernels.layout import record_slots
-from streamtrack.kernels.likelihood import likelihood_gradient, negative_log_likelihood
-from streamtrack.kernels.smoother import scratch_size, smooth_lagged
-from streamtrack.kernels.variants import step_address
+from streamtrack.compiler.call import call_advance
+from streamtrack.compiler.jit import jit
+from streamtrack.filters.buffers import pack_state
+from streamtrack.filters.coefficients import build_coefficients
+from streamtrack.filters.kernels import step_address
+from streamtrack.filters.layout import record_slots
+from streamtrack.filters.likelihood import likelihood_gradient, negative_log_likelihood
+from streamtrack.filters.smoother import scratch_size, smooth_lagged
 from streamtrack.model.structure import LINKS, Structure
 
 HOP, LAG_HOPS, LANES = 480, 5, 8

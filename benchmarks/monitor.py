@@ -19,13 +19,13 @@ from PyQt6.QtCore import QEvent, QObject, QTimer
 from scipy.signal import resample_poly
 
 from streamtrack import Settings
-from streamtrack.gui.app import start_qt
-from streamtrack.gui.feeds import Choice
-from streamtrack.gui.status import drops
-from streamtrack.gui.window import Monitor
-from streamtrack.sources.demo import DemoSource
-from streamtrack.sources.opening import SourceOptions
-from tests.sources.pulse import Room
+from streamtrack.app.gui.app import start_qt
+from streamtrack.app.gui.feeds import SourceChoice
+from streamtrack.app.gui.status import drops
+from streamtrack.app.gui.window import Monitor
+from streamtrack.io.sources.demo import DemoSource
+from streamtrack.io.sources.opening import SourceOptions
+from tests.io.sources.pulse import Room
 
 RATE = 48_000
 SPAN_S = 60.0
@@ -70,7 +70,7 @@ def measure(seconds, size, room, folder):
     window.show()
     session, clock, process = window.session, FrameClock(window.plots.frequency), psutil.Process()
     room.play(tune(seconds + 60), RATE)
-    window.session.open(Choice("mic", SourceOptions(rate=RATE)))
+    window.session.open(SourceChoice("mic", SourceOptions(rate=RATE)))
     notes = []
 
     def note():

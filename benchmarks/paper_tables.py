@@ -13,13 +13,13 @@ import numpy as np
 from scipy import signal
 
 import streamtrack
-from streamtrack.fitting.mle import maximise
-from streamtrack.fitting.plain import problem_of, run_once
-from streamtrack.fitting.recording import Recording
-from streamtrack.fitting.ridges import Ridge
-from streamtrack.fitting.stretches import settle_stretch
 from streamtrack.model.simulation import paper_signal
 from streamtrack.model.structure import FILTERS, Structure
+from streamtrack.offline.iterated.ridges import Ridge
+from streamtrack.offline.mle import maximise
+from streamtrack.offline.recording import Recording
+from streamtrack.offline.single_pass import problem_of, run_once
+from streamtrack.offline.stretches import settle_stretch
 
 RATE = 1000
 AMPLITUDES = ("constant", "damped", "random")

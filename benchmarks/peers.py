@@ -8,7 +8,7 @@ import numpy as np
 
 from streamtrack.model.dense import DenseFilter, Gaussian
 from streamtrack.model.discretisation import matern_step
-from streamtrack.model.equations import Model
+from streamtrack.model.equations import StateSpaceModel
 from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.simulation import sweep
 from streamtrack.model.structure import Structure
@@ -49,7 +49,7 @@ def sweep_problem(structure, duration_s=1.0):
         iq=structure.iq,
         seed=0,
     )
-    mean, covariance = Model(structure, parameters).initial_state(0.5)
+    mean, covariance = StateSpaceModel(structure, parameters).initial_state(0.5)
     for harmonic in range(structure.harmonics):
         i = structure.oscillator_index(0, harmonic)
         mean[i : i + 2] = 1.0, 0.0
@@ -101,7 +101,7 @@ def dynamax_run(problem, method):
     from dynamax import nonlinear_gaussian_ssm as dynamax
 
     structure, parameters, samples, step_s, *initial = problem
-    model, v = Model(structure, parameters), structure.frequency_index()
+    model, v = StateSpaceModel(structure, parameters), structure.frequency_index()
     link = {"softplus": jax.nn.softplus, "exp": jnp.exp, "linear": lambda x: x}[structure.link]
     prior = matern_step(structure.order, parameters.length_scale_s, parameters.magnitude, step_s)[0]
     decay, multiples = np.exp(-parameters.damping_per_s * step_s), np.arange(1, structure.harmonics + 1)

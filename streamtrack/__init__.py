@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from streamtrack.bounds import cramer_rao_bound
     from streamtrack.errors import SettingsError, StreamtrackError
     from streamtrack.estimates import Estimates
-    from streamtrack.fitting.fitter import fit
-    from streamtrack.fitting.parameters import Parameters
-    from streamtrack.fitting.posterior import Posterior, posterior
+    from streamtrack.filters.cramer_rao import cramer_rao_bound
+    from streamtrack.fitted_parameters import Parameters
     from streamtrack.model.bounds import error_bound
+    from streamtrack.offline.fit import fit
+    from streamtrack.offline.posterior import Posterior, posterior
+    from streamtrack.offline.track import track
     from streamtrack.settings import Settings
     from streamtrack.subscriber import Subscriber
     from streamtrack.tracker import Tracker
-    from streamtrack.tracking import track
 
 __version__ = "0.2.0"
 
@@ -40,18 +40,18 @@ __all__ = [
 # Imported on first use, so that `streamtrack --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Estimates": "estimates",
-    "Parameters": "fitting.parameters",
-    "Posterior": "fitting.posterior",
+    "Parameters": "fitted_parameters",
+    "Posterior": "offline.posterior",
     "Settings": "settings",
     "SettingsError": "errors",
     "StreamtrackError": "errors",
     "Subscriber": "subscriber",
     "Tracker": "tracker",
-    "cramer_rao_bound": "bounds",
+    "cramer_rao_bound": "filters.cramer_rao",
     "error_bound": "model.bounds",
-    "fit": "fitting.fitter",
-    "posterior": "fitting.posterior",
-    "track": "tracking",
+    "fit": "offline.fit",
+    "posterior": "offline.posterior",
+    "track": "offline.track",
 }
 
 

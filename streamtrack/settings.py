@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from streamtrack import limits
-from streamtrack.errors import SettingsError
+from streamtrack.errors import SettingsError, refuse_unknown
 from streamtrack.model.structure import FILTERS, LINKS, PRIOR_ORDERS
-from streamtrack.tomlfile import read_toml, refuse_unknown
+from streamtrack.storage.tomlfile import read_toml
 
 FORMAT_VERSION = 1
 PRIORS = tuple(PRIOR_ORDERS)

@@ -9,12 +9,11 @@ from typing import Any
 
 import zmq
 
-from streamtrack.errors import SettingsError
+from streamtrack.errors import SettingsError, refuse_unknown
 from streamtrack.estimates import Estimates
-from streamtrack.tomlfile import refuse_unknown
-from streamtrack.wire.frames import ROW_TOPICS, STATUS_TOPIC, Malformed, Message, parse_message
-from streamtrack.wire.keys import KeyPath, Keys
-from streamtrack.wire.link import Link, binds
+from streamtrack.io.wire.frames import ROW_TOPICS, STATUS_TOPIC, Malformed, Message, parse_message
+from streamtrack.io.wire.keys import KeyPath, Keys
+from streamtrack.io.wire.link import Link, binds
 
 _MOST_COUNTERS = 4096
 

@@ -6,18 +6,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamtrack.adaptation.fitted import filled_in, fitted_adapter
+from streamtrack.adaptation.interface import Adapter
+from streamtrack.arrays import Floats
+from streamtrack.conditioning.plan import Plan, make_plan
+from streamtrack.conditioning.samples import (
+    as_samples,
+    check_channels,
+    check_gap,
+    check_sample_rate,
+    check_start,
+)
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
-from streamtrack.fitting.parameters import given_parameters
-from streamtrack.fitting.streaming import filled_in, fitted_engine
-from streamtrack.lock.crew import Crew
-from streamtrack.lock.engine import Engine
-from streamtrack.lock.outbox import NO_ROWS, TABLE_COLUMNS
-from streamtrack.lock.state import Doubles
-from streamtrack.plan import Plan, make_plan
-from streamtrack.samples import as_samples, check_channels, check_gap, check_sample_rate, check_start
+from streamtrack.fitted_parameters import given_parameters
 from streamtrack.settings import Settings, resolve
-from streamtrack.times import on_clock
+from streamtrack.streaming.row_queue import NO_ROWS, TABLE_COLUMNS
+from streamtrack.streaming.scheduler import Scheduler
+from streamtrack.streaming.times import on_clock
 
 
 class Tracker:
@@ -46,7 +52,7 @@ class Tracker:
         **overrides: Any,
     ) -> None:
         self.sample_rate = check_sample_rate(sample_rate)
-        self._live: Estimates | Doubles = NO_ROWS
+        self._live: Estimates | Floats = NO_ROWS
         self._settings = resolve(settings, overrides)
         if self._settings.params == "fit":
             raise SettingsError(
@@ -59,7 +65,7 @@ class Tracker:
         if self._blended:
             self._settings = replace(self._settings, prior="matern52")
         self._start_s, self._realtime = check_start(start_s), realtime
-        self._crew: Crew | None = None
+        self._scheduler: Scheduler | None = None
         self._early_gap = 0
         self._flushed = False
         # Whether the samples are IQ is not known yet. Refuse now what neither kind could hold.
@@ -82,21 +88,23 @@ class Tracker:
     @property
     def settings(self) -> Settings:
         """The settings in force for channel 0, with the current choices in place of ``"auto"``."""
-        return (self._crew.post_of(0).engine.plan if self._crew else self._first_plan).settings
+        return (
+            self._scheduler.assignment_of(0).engine.plan if self._scheduler else self._first_plan
+        ).settings
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The model's current parameters for channel 0, as plain values. Empty until the stream starts."""
-        if self._crew is None:
+        if self._scheduler is None:
             return {}
         return {
             name: np.asarray(value).tolist()
-            for name, value in asdict(self._crew.post_of(0).engine.dynamics[0]).items()
+            for name, value in asdict(self._scheduler.assignment_of(0).engine.adapter.dynamics[0]).items()
         }
 
     def prepare(self, channels: int = 1, iq: bool = False) -> None:
         """Check the settings and compile now, so that the first chunk does not wait for either."""
-        self._crew_for(channels, iq).compile(self._realtime)
+        self._scheduler_for(channels, iq).compile(self._realtime)
         self._estimates(NO_ROWS)
 
     def process(self, chunk: ArrayLike) -> Estimates:
@@ -106,23 +114,23 @@ class Tracker:
         """
         samples = as_samples(chunk)
         if len(samples):
-            self._crew_for(samples.shape[1], samples.dtype.kind == "c").process(samples)
+            self._scheduler_for(samples.shape[1], samples.dtype.kind == "c").process(samples)
         return self._take()
 
     def skip(self, count: int) -> Estimates:
         """Let time pass for ``count`` samples that were lost, and return the rows that became final."""
         count = check_gap(count)
         self._check_open()
-        if self._crew is None:
+        if self._scheduler is None:
             self._early_gap += count
         else:
-            self._crew.skip(count)
+            self._scheduler.skip(count)
         return self._take()
 
     def flush(self) -> Estimates:
         """End the stream, and return the smoothed rows that were still within the lag."""
-        if self._crew is not None and not self._flushed:
-            self._crew.flush()
+        if self._scheduler is not None and not self._flushed:
+            self._scheduler.flush()
         self._flushed = True
         return self._take()
 
@@ -132,37 +140,37 @@ class Tracker:
                 "this tracker's stream was ended by flush(); make a new Tracker for more samples"
             )
 
-    def _crew_for(self, channels: int, iq: bool) -> Crew:
+    def _scheduler_for(self, channels: int, iq: bool) -> Scheduler:
         self._check_open()
-        if self._crew is None:
+        if self._scheduler is None:
             check_channels(channels)
-            self._crew = Crew(self._settings, self.sample_rate, channels, iq, self._make_engine)
-            self._crew.skip(self._early_gap)
-        elif channels != self._crew.channels or iq != self._crew.iq:
+            self._scheduler = Scheduler(self._settings, self.sample_rate, channels, iq, self._make_adapter)
+            self._scheduler.skip(self._early_gap)
+        elif channels != self._scheduler.channels or iq != self._scheduler.iq:
             kinds = ("real", "IQ")
             raise SettingsError(
-                f"the stream began with {self._crew.channels} {kinds[self._crew.iq]} channel(s), but this "
-                f"chunk has {channels} {kinds[iq]}; give chunks of shape (samples, channels), "
+                f"the stream began with {self._scheduler.channels} {kinds[self._scheduler.iq]} channel(s), "
+                f"but this chunk has {channels} {kinds[iq]}; give chunks of shape (samples, channels), "
                 "or make a new Tracker"
             )
-        return self._crew
+        return self._scheduler
 
-    def _make_engine(self, plan: Plan, channels: int, first_input: int) -> Engine:
+    def _make_adapter(self, plan: Plan, channels: int) -> Adapter:
         if self._given is not None:
-            return fitted_engine(self._given, plan, channels, first_input)
+            return fitted_adapter(self._given, plan, channels)
         if self._settings.params == "adapt":
-            from streamtrack.fitting.adapt import AdaptiveEngine
+            from streamtrack.adaptation.adaptive import WindowedAdapter
 
-            return AdaptiveEngine(plan, channels, first_input, blended=self._blended, realtime=self._realtime)
-        return Engine(plan, channels, first_input)
+            return WindowedAdapter(plan, channels, blended=self._blended, realtime=self._realtime)
+        return Adapter(plan, channels)
 
     def _take(self) -> Estimates:
-        if self._crew is None:
+        if self._scheduler is None:
             return self._estimates(NO_ROWS)
-        self._live = self._crew.live.take()
-        return self._estimates(self._crew.smoothed.take())
+        self._live = self._scheduler.live.take()
+        return self._estimates(self._scheduler.smoothed.take())
 
-    def _estimates(self, table: Doubles) -> Estimates:
+    def _estimates(self, table: Floats) -> Estimates:
         columns: dict[str, Any] = dict(zip(TABLE_COLUMNS, table, strict=True))
         columns["time_s"] = on_clock(np.ascontiguousarray(columns["time_s"]), self._start_s)
         columns["channel"], columns["track"] = (

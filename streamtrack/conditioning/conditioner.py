@@ -3,22 +3,39 @@
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.types import Array, boolean, complex128, float64, int64
-from numba.core.types.containers import Tuple
+from numba import typeof
+from numba.core.types import Array, float64
 from numpy.typing import NDArray
 
 from streamtrack import limits
-from streamtrack.conditioning.decimator import decimate, design_taps
+from streamtrack.arrays import Complexes, Floats, Indices
+from streamtrack.compiler.jit import entry_point, jit
+from streamtrack.conditioning.decimator import Resampling, decimate, design_taps
 from streamtrack.conditioning.highpass import Highpass, design_highpass, filter_in_place
-from streamtrack.kernels.jit import entry_point, jit
-from streamtrack.plan import Plan
+from streamtrack.conditioning.plan import Plan
 
 _LARGEST = limits.LARGEST_SAMPLE
 _TILE_SAMPLES = 61  # A prime, so that the tiles' first samples do not meet a tone at one phase.
 _GLITCH, _GLITCH_TILES = 1e4, 8
+
+
+class _HeldInput(NamedTuple):
+    """The input samples that the decimator still needs. Arrays have the channel as their first axis."""
+
+    offset: Floats
+    """What is subtracted from every sample, or NaN until the first one comes."""
+    doubts: Indices
+    """For how many tiles in a row the offset has dwarfed the samples."""
+    latest: Floats
+    samples: Floats
+    """Shape (channels, 1 or 2, n)."""
+    present: NDArray[np.bool_]
+    filled: int
+    into_tile: int
+    """How far into a tile the first of ``samples`` lies."""
 
 
 class Conditioner:
@@ -55,7 +72,7 @@ class Conditioner:
         ready = -((self._half - self._base - self._filled - count) * self._phases // self._stride)
         return max(0, ready - self._next)
 
-    def write(self, samples: NDArray[Any], out: NDArray[np.float64], start: int) -> None:
+    def write(self, samples: NDArray[Any], out: Floats, start: int) -> None:
         """Take (n, channels) samples. Their outputs go to ``out`` (channels, m, 1 or 2) from ``start`` on."""
         count = self.outputs_for(len(samples))
         self._make_room(len(samples))
@@ -63,7 +80,7 @@ class Conditioner:
         position = self._next * self._stride - (self._base + self._half) * self._phases
         _entry_point()(
             exact[..., None].view(np.float64),
-            (
+            _HeldInput(
                 self._offset,
                 self._doubts,
                 self._latest,
@@ -72,14 +89,17 @@ class Conditioner:
                 self._filled,
                 self._base % _TILE_SAMPLES,
             ),
-            (self._taps, position, self._stride, self._next, self._turn_cycles),
-            (self.highpass.sections, self._memory),
-            (out, start, start + count),
+            Resampling(self._taps, position, self._stride, self._next, self._turn_cycles),
+            self.highpass.sections,
+            self._memory,
+            out,
+            start,
+            start + count,
         )
         self._filled += len(samples)
         self._next += count
 
-    def process(self, samples: NDArray[Any]) -> NDArray[np.float64]:
+    def process(self, samples: NDArray[Any]) -> Floats:
         """From (n, channels) samples to (channels, m, 1 or 2)."""
         parts = 2 if self._plan.complex_samples else 1
         out = np.empty((len(self._held), self.outputs_for(len(samples)), parts))
@@ -90,7 +110,7 @@ class Conditioner:
         """The missing samples that bring out the outputs that wait for samples beyond the end."""
         return np.full((self._half, len(self._held)), np.nan, complex if self._plan.iq else float)
 
-    def flush(self) -> NDArray[np.float64]:
+    def flush(self) -> Floats:
         return self.process(self.tail())
 
     def _make_room(self, count: int) -> None:
@@ -121,7 +141,7 @@ def _usable(real: float, imag: float) -> bool:
 
 
 @jit(inner=True)
-def _review_offset(sample: NDArray[np.float64], offset: NDArray[np.float64], doubts: int) -> int:
+def _review_offset(sample: Floats, offset: Floats, doubts: int) -> int:
     """Drop an offset that dwarfs several tiles in a row. It was a glitch, and would drown the signal."""
     last = len(sample) - 1
     size = abs(sample[0]) + abs(sample[last])
@@ -134,29 +154,25 @@ def _review_offset(sample: NDArray[np.float64], offset: NDArray[np.float64], dou
 
 
 @jit(inner=True)
-def _hold(
-    samples: NDArray[np.float64],
-    offset: NDArray[np.float64],
-    doubts: NDArray[np.int64],
-    latest: NDArray[np.float64],
-    held: NDArray[np.float64],
-    present: NDArray[np.bool_],
-    filled: int,
-    base: int,
-) -> None:
-    """Append (n, channels, parts) samples less their offset, to ``held``, which starts ``base`` into a tile.
+def _hold(samples: Floats, held: _HeldInput) -> None:
+    """Append (n, channels, parts) samples, less their offset.
 
-    A missing sample repeats the ``latest``, so that a hole makes no click where the DC has drifted.
+    A missing sample repeats the latest one, so that a hole makes no click where the DC has drifted.
     """
+    offset, doubts, latest, filled = held.offset, held.doubts, held.latest, held.filled
     count, channels, parts = samples.shape
     for channel in range(channels):
-        for index in range(count if math.isnan(offset[channel, 0]) else 0):
+        if not math.isnan(offset[channel, 0]):
+            continue
+        for index in range(count):
             first, last = samples[index, channel, 0], samples[index, channel, parts - 1]
             if _usable(first, last):
                 offset[channel, 0], offset[channel, parts - 1] = first, last
                 break
+    if not count:
+        return
     # Every channel is read while the tile is in the cache. Tiles lie at fixed places in the stream.
-    for edge in range(-((base + filled) % _TILE_SAMPLES), count if count else -_TILE_SAMPLES, _TILE_SAMPLES):
+    for edge in range(-((held.into_tile + filled) % _TILE_SAMPLES), count, _TILE_SAMPLES):
         start = max(edge, 0)
         for channel in range(channels):
             tile = samples[start : edge + _TILE_SAMPLES, channel]
@@ -164,7 +180,8 @@ def _hold(
                 doubts[channel] = _review_offset(tile[0], offset[channel], doubts[channel])
             for part in range(parts):
                 own, other, level = tile[:, part], tile[:, parts - 1 - part], offset[channel, part]
-                kept, measured = held[channel, part, filled + start :], present[channel, filled + start :]
+                kept = held.samples[channel, part, filled + start :]
+                measured = held.present[channel, filled + start :]
                 value = latest[channel, part]
                 for index in range(len(own)):
                     measured[index] = usable = _usable(own[index], other[index])
@@ -174,28 +191,26 @@ def _hold(
 
 @jit(_nrt=False)
 def _condition(
-    samples: NDArray[np.float64], holding: Any, decimating: Any, filtering: Any, target: Any
+    samples: Floats,
+    held: _HeldInput,
+    resampling: Resampling,
+    sections: Complexes,
+    memory: Complexes,
+    out: Floats,
+    start: int,
+    stop: int,
 ) -> None:
-    offset, doubts, latest, held, present, filled, base = holding
-    taps, position, stride, first, turn_cycles = decimating
-    (sections, memory), (out, start, stop) = filtering, target
-    _hold(samples, offset, doubts, latest, held, present, filled, base)
+    _hold(samples, held)
     for channel in range(len(out)):
         result = out[channel, start:stop]
-        decimate(held[channel], present[channel], taps, position, stride, first, turn_cycles, result)
+        decimate(held.samples[channel], held.present[channel], resampling, result)
         filter_in_place(sections, memory[channel], result)
 
 
 @cache
 def _entry_point() -> Callable[..., None]:
     """One compilation serves samples of any strides, so none are copied."""
-    return entry_point(
-        _condition,
-        Array(float64, 3, "A", readonly=True),
-        Tuple(
-            (float64[:, ::1], int64[::1], float64[:, ::1], float64[:, :, ::1], boolean[:, ::1], int64, int64)
-        ),
-        Tuple((float64[:, :, ::1], int64, int64, int64, float64)),
-        Tuple((complex128[:, ::1], complex128[:, :, ::1])),
-        Tuple((float64[:, :, ::1], int64, int64)),
-    )
+    matrix, cube = np.zeros((1, 1)), np.zeros((1, 1, 1))
+    held = _HeldInput(matrix, np.zeros(1, np.int64), matrix, cube, matrix > 0, 0, 0)
+    examples = held, Resampling(cube, 0, 0, 0, 0.0), matrix + 0j, cube + 0j, cube, 0, 0
+    return entry_point(_condition, Array(float64, 3, "A", readonly=True), *map(typeof, examples))

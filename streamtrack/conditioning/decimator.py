@@ -3,12 +3,14 @@
 import math
 from fractions import Fraction
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.arrays import Floats
+from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.highpass import RESIDUE
-from streamtrack.kernels.jit import jit
 
 HALF_LENGTH = 12
 """Output samples on each side of the centre tap. With the window below, this stops aliases by 75 dB."""
@@ -16,7 +18,7 @@ _KAISER_BETA = 7.3
 
 
 @lru_cache(maxsize=8)
-def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> NDArray[np.float64]:
+def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> Floats:
     """Taps of shape (phases, 1 or 2, length): a Kaiser-windowed sinc, moved to ``shift_cycles`` a sample.
 
     The cut-off is the output's Nyquist frequency, so white noise stays white. The second axis holds the
@@ -41,33 +43,34 @@ def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> NDArray[np
 
 
 @jit(inner=True, fastmath={"reassoc", "contract"})
-def _dot(taps: NDArray[np.float64], samples: NDArray[np.float64]) -> float:
+def _dot(taps: Floats, samples: Floats) -> float:
     total = 0.0
     for index in range(len(taps)):
         total += taps[index] * samples[index]
     return total
 
 
+class Resampling(NamedTuple):
+    """Where a run of outputs lies among the held samples."""
+
+    taps: Floats
+    position: int
+    """Where the first output's taps start, counted in phases."""
+    stride: int
+    """Phases between outputs."""
+    first: int
+    """The first output's index in the stream, which sets the mixer's phase."""
+    turn_cycles: float
+    """The mixer's turn for each output."""
+
+
 @jit(inner=True)
-def decimate(
-    held: NDArray[np.float64],
-    present: NDArray[np.bool_],
-    taps: NDArray[np.float64],
-    position: int,
-    stride: int,
-    first: int,
-    turn_cycles: float,
-    out: NDArray[np.float64],
-) -> None:
+def decimate(held: Floats, present: NDArray[np.bool_], resampling: Resampling, out: Floats) -> None:
     """Fill ``out`` (n, 1 or 2) from one channel's ``held`` (1 or 2, m) samples.
 
-    Args:
-        present: Whether each held sample was measured. An output is NaN where its nearest input was not.
-        position: Where the first output's taps start in ``held``, counted in phases.
-        stride: Phases between outputs.
-        first: The first output's index in the stream, which sets the mixer's phase.
-        turn_cycles: The mixer's turn per output.
+    An output is NaN where its nearest input was not ``present``.
     """
+    taps, position, stride = resampling.taps, resampling.position, resampling.stride
     phases, parts, length = taps.shape
     if length == 1 and len(held) == 1:  # Real samples at a ratio of 1.
         values, measured, flat = held[0, position:], present[position:], out.reshape(-1)
@@ -88,7 +91,7 @@ def decimate(
             centre = start + length // 2
             if abs(real) + abs(imag) < RESIDUE * (abs(held[0, centre]) + abs(held[len(held) - 1, centre])):
                 real = imag = 0.0
-            angle = -2 * math.pi * ((first + index) * turn_cycles % 1.0)
+            angle = -2 * math.pi * ((resampling.first + index) * resampling.turn_cycles % 1.0)
             cos, sin = math.cos(angle), math.sin(angle)
             real, imag = real * cos - imag * sin, real * sin + imag * cos
         if not present[start + length // 2]:

@@ -5,9 +5,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from streamtrack.kernels.jit import jit
+from streamtrack.arrays import Complexes, Floats
+from streamtrack.compiler.jit import jit
 
 RESIDUE = 1e-10
 """An output this far below its input is what rounding leaves of a constant, and could pass for a tone."""
@@ -16,7 +16,7 @@ RESIDUE = 1e-10
 class Highpass(NamedTuple):
     """Second-order sections of complex coefficients, which can put the notch away from the mixed 0 Hz."""
 
-    sections: NDArray[np.complex128]
+    sections: Complexes
     """Shape (n, 5): b0, b1, b2, a1, a2."""
     delay_hz: float
     """The group delay at a frequency f well above the cut-off is this over f²."""
@@ -38,9 +38,7 @@ def design_highpass(cutoff_hz: float, order: int, rate: float, shift_hz: float) 
 
 
 @jit(inner=True, fastmath={"contract"})
-def filter_in_place(
-    sections: NDArray[np.complex128], memory: NDArray[np.complex128], samples: NDArray[np.float64]
-) -> None:
+def filter_in_place(sections: Complexes, memory: Complexes, samples: Floats) -> None:
     """Run the sections over one channel's ``samples`` (n, 1 or 2), passing over missing ones."""
     for section in range(len(sections)):
         b0, b1, b2, a1, a2 = sections[section]

@@ -5,16 +5,23 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamtrack.arrays import Floats
 from streamtrack.errors import SettingsError
-from streamtrack.model.equations import Model
-from streamtrack.model.parameters import Floats
+from streamtrack.model.equations import StateSpaceModel
 from streamtrack.model.simulation import Seed, draw_states
 
 _BATCH_NUMBERS = 2**20
 
 
 def path_batches(
-    model: Model, count: int, step_s: float, mean: Floats, covariance: Floats, *, runs: int, seed: Seed = None
+    model: StateSpaceModel,
+    count: int,
+    step_s: float,
+    mean: Floats,
+    covariance: Floats,
+    *,
+    runs: int,
+    seed: Seed = None,
 ) -> Iterator[Floats]:
     """`draw_states` a few runs at a time, so that memory does not grow with the runs."""
     rng, batch = np.random.default_rng(seed), max(_BATCH_NUMBERS // (covariance.size * (count + 1)), 1)
@@ -28,7 +35,9 @@ def _summed_squares(matrices: Floats) -> Floats:
     return np.asarray(stacked.mT @ stacked)
 
 
-def posterior_bound(model: Model, step_s: float, covariance: Floats, batches: Iterable[Floats]) -> Floats:
+def posterior_bound(
+    model: StateSpaceModel, step_s: float, covariance: Floats, batches: Iterable[Floats]
+) -> Floats:
     """The posterior Cramér-Rao bound on the filtered state's error covariance, as (count, n, n).
 
     This is Tichavský's recursion J′ = Ω⁻¹ + E[HᵀH]/Ξ − Ω⁻¹E[F](J + E[FᵀΩ⁻¹F])⁻¹E[F]ᵀΩ⁻¹, with the

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamtrack.model.equations import Model
-from streamtrack.model.parameters import Floats
-from streamtrack.model.structure import MAX_SAMPLE
+from streamtrack.arrays import Floats
+from streamtrack.limits import LARGEST_SAMPLE
+from streamtrack.model.equations import StateSpaceModel
 
 
 class Gaussian(NamedTuple):
@@ -23,7 +23,7 @@ class Gaussian(NamedTuple):
     covariance: Floats
 
 
-class Posterior(NamedTuple):
+class GaussianSeries(NamedTuple):
     """A row for each sample."""
 
     means: Floats
@@ -55,7 +55,7 @@ def _runge_kutta(slope: Callable[[Gaussian], Gaussian], start: Gaussian, step_s:
 class DenseFilter:
     """Algorithm 1 of the paper, and its continuous-discrete counterpart."""
 
-    model: Model
+    model: StateSpaceModel
     frequency_first: bool = False
     """Take the Cholesky factor with the Vs first, as the kernels do, instead of in state order."""
     substeps: int = 1
@@ -110,7 +110,9 @@ class DenseFilter:
         K = P @ H / S
         return Gaussian(m + K * e, P - np.outer(K, K) * S), float(np.log(2 * np.pi * S) + e**2 / S) / 2
 
-    def filter(self, samples: ArrayLike, step_s: ArrayLike, initial: Gaussian) -> tuple[Posterior, float]:
+    def filter(
+        self, samples: ArrayLike, step_s: ArrayLike, initial: Gaussian
+    ) -> tuple[GaussianSeries, float]:
         """The filtered states and the negative log-likelihood, from the state one step earlier."""
         model, given = self.model, np.asarray(samples)
         rows = np.column_stack([given.real, given.imag] if model.structure.iq else [given])
@@ -118,12 +120,12 @@ class DenseFilter:
         for row, step in zip(rows, np.broadcast_to(step_s, len(rows)), strict=True):
             measurement = model.measurement(model.audible(state.mean, step))
             state = self.predict(state, step)
-            if np.all(np.abs(row) < MAX_SAMPLE):
+            if np.all(np.abs(row) < LARGEST_SAMPLE):
                 for H, measured in zip(measurement, row, strict=True):
                     state, cost = self.update(state, H, measured)
                     total += cost
             states.append(state)
-        return Posterior(*map(np.array, zip(*states, strict=True))), total
+        return GaussianSeries(*map(np.array, zip(*states, strict=True))), total
 
     def _smoother_rates(self, filtered: Gaussian, smoothed: Gaussian) -> Gaussian:
         """The continuous-time smoother's equations, with the filtered state held over the step."""
@@ -145,10 +147,10 @@ class DenseFilter:
             filtered.covariance + G @ (later.covariance - predicted.covariance) @ G.T,
         )
 
-    def smooth(self, filtered: Posterior, step_s: ArrayLike) -> Posterior:
+    def smooth(self, filtered: GaussianSeries, step_s: ArrayLike) -> GaussianSeries:
         """The Rauch-Tung-Striebel smoother."""
         states = [Gaussian(*pair) for pair in zip(*filtered, strict=True)]
         steps = np.broadcast_to(step_s, len(states))
         for k in reversed(range(len(states) - 1)):
             states[k] = self._step_back(states[k], states[k + 1], steps[k + 1])
-        return Posterior(*map(np.array, zip(*states, strict=True)))
+        return GaussianSeries(*map(np.array, zip(*states, strict=True)))

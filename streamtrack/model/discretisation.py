@@ -10,7 +10,7 @@ from math import comb, factorial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamtrack.model.parameters import Floats
+from streamtrack.arrays import Floats
 
 _SERIES_BELOW = 1.0
 _SERIES_TERMS = 18

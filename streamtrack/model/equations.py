@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from streamtrack.arrays import Floats
 from streamtrack.model.discretisation import matern_covariance, matern_sde, matern_step, noise_time
-from streamtrack.model.parameters import Floats, ModelParameters, per_oscillator, per_track
+from streamtrack.model.parameters import ModelParameters, per_oscillator, per_track
 from streamtrack.model.structure import MAX_LINK_EXPONENT, Structure
 
 QUARTER_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -25,7 +26,7 @@ def link(name: str, x: ArrayLike) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Model:
+class StateSpaceModel:
     """dU = A(U) dt + B dW, and its locally conditional discretisation U′ = Φ(U) + N(0, Ω)."""
 
     structure: Structure

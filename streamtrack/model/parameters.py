@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from streamtrack.arrays import Floats
 from streamtrack.model.structure import Structure
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamtrack.arrays import Floats
 from streamtrack.errors import SettingsError
 from streamtrack.model.discretisation import matern_step, noise_time
-from streamtrack.model.equations import Model
-from streamtrack.model.parameters import Floats, per_oscillator, per_track
+from streamtrack.model.equations import StateSpaceModel
+from streamtrack.model.parameters import per_oscillator, per_track
 
 AMPLITUDES = ("constant", "damped", "random")
 SWEEPS = ("linear", "exponential", "hyperbolic")
@@ -75,7 +76,7 @@ def _square_root(covariance: Floats) -> Floats:
 
 
 def draw_states(
-    model: Model,
+    model: StateSpaceModel,
     count: int,
     step_s: float,
     mean: Floats,
@@ -115,7 +116,7 @@ def draw_states(
     return flat
 
 
-def observe(model: Model, states: Floats, step_s: float, *, seed: Seed = None) -> Simulated:
+def observe(model: StateSpaceModel, states: Floats, step_s: float, *, seed: Seed = None) -> Simulated:
     """The samples, (count, runs), and frequencies, (count, runs, tracks), of `draw_states`."""
     structure = model.structure
     by_track = states[1:].reshape(*states[1:].shape[:-1], structure.tracks, structure.track_size)
@@ -129,7 +130,7 @@ def observe(model: Model, states: Floats, step_s: float, *, seed: Seed = None) -
 
 
 def draw(
-    model: Model,
+    model: StateSpaceModel,
     count: int,
     step_s: float,
     *,

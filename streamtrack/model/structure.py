@@ -10,8 +10,6 @@ FILTERS = ("ekf", "ckf", "ghf", "cd-ekf", "cd-ghf")
 
 MAX_LINK_EXPONENT = 50.0
 """The exponential link is flat beyond ±this, so that a filter that has lost its signal cannot overflow."""
-MAX_SAMPLE = 1e100
-"""A sample this large would overflow once squared and weighted, so it counts as missing, like NaN."""
 MAX_GAUSS_HERMITE_SIZE = 15
 MAX_GAUSS_HERMITE_TRACKS = 2
 

@@ -7,7 +7,7 @@ import pytest
 
 from streamtrack import SettingsError, cramer_rao_bound, error_bound
 from streamtrack.model.bounds import path_batches, posterior_bound
-from streamtrack.model.equations import Model
+from streamtrack.model.equations import StateSpaceModel
 from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.structure import Structure
 
@@ -27,7 +27,7 @@ CONSTANTS = {
 
 @pytest.mark.parametrize("structure", [Structure(), Structure(2, iq=True)])
 def test_bound_equals_tichavskys_recursion_as_written(structure):
-    model, step_s = Model(structure, ModelParameters(0.3, 0.5, 0.5, 0.4, 0.1)), 0.1
+    model, step_s = StateSpaceModel(structure, ModelParameters(0.3, 0.5, 0.5, 0.4, 0.1)), 0.1
     mean, covariance = model.initial_state(0.1)
     (paths,) = path_batches(model, 20, step_s, mean, covariance, runs=50, seed=0)
     found = posterior_bound(model, step_s, covariance, [paths[:, :20], paths[:, 20:]])

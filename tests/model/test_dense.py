@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamtrack.model.dense import DenseFilter
-from tests.kernels.cases import reference_case
+from tests.filters.cases import reference_case
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from streamtrack.errors import SettingsError
-from streamtrack.kernels.series import filter_series
+from streamtrack.filters.series import filter_series
 from streamtrack.model.discretisation import matern_covariance
-from streamtrack.model.equations import Model
+from streamtrack.model.equations import StateSpaceModel
 from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.simulation import SWEEPS, draw, draw_states, paper_signal, sweep
 from streamtrack.model.structure import PRIOR_ORDERS, Structure
@@ -67,7 +67,7 @@ def test_the_random_amplitude_is_stationary_with_variance_one():
 
 @pytest.mark.parametrize("prior", PRIOR_ORDERS)
 def test_draws_are_stationary(prior):
-    model = Model(Structure(prior=prior), ModelParameters(2.0, 3.0, 0.2, 1.5))
+    model = StateSpaceModel(Structure(prior=prior), ModelParameters(2.0, 3.0, 0.2, 1.5))
     last = draw_states(model, 60, 0.05, *model.initial_state(0.0), runs=4000, seed=0)[-1]
     expected = [9 / 4, 9 / 4, *np.diag(matern_covariance(PRIOR_ORDERS[prior], 0.2, 1.5))]
     np.testing.assert_allclose(last.var(axis=0), expected, rtol=0.1)
@@ -76,7 +76,7 @@ def test_draws_are_stationary(prior):
 def test_the_filter_finds_a_draws_innovations_as_large_as_it_expects():
     structure = Structure(2, link="exp", iq=True, shaped_noise=True)
     parameters = ModelParameters(0.1, 0.3, 0.5, 0.05, 1e-3, 80.0, 0.0, 100.0, 0.5, 0.2)
-    model = Model(structure, parameters)
+    model = StateSpaceModel(structure, parameters)
     signal = draw(model, 5000, 1e-3, seed=0)
     filtered = filter_series(structure, parameters, signal.samples, 1e-3, *model.initial_state(0.0))
     _, normalised, _, measurements = filtered.records[:, -4:].sum(axis=0)

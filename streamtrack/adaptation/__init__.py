@@ -1,0 +1,1 @@
+"""Choosing the model's parameters and time scale. `interface` says what the engine asks for."""

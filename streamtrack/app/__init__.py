@@ -1,0 +1,1 @@
+"""The programs: the pipeline that they share, batches, the monitor and the command line."""

@@ -1,0 +1,85 @@
+"""Track the instantaneous frequency of a source.
+
+Without -o, a terminal gets a live readout and a pipe gets CSV.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamtrack.app.cli import flags, network
+from streamtrack.app.messages import say
+from streamtrack.app.signals import stopping_on_signals
+from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.io.sinks.formats import check_outputs, format_of, open_output
+
+if TYPE_CHECKING:
+    from streamtrack.io.sinks.base import Sink
+
+_FEW_ROWS = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="SOURCE", help=flags.SOURCE_HELP)
+    output = parser.add_argument_group("output")
+    output.add_argument(
+        "-o", "--output", metavar="FILE", help="write the smoothed rows here (- for standard output)"
+    )
+    flags.add_format_flag(output)
+    output.add_argument("--plot", type=Path, metavar="PNG", help="save the track over a spectrogram")
+    output.add_argument("--realtime", action="store_true", help="play a file or the demo at its own pace")
+    flags.add_source_flags(parser)
+    network.add_publishing_flags(parser)
+    flags.add_settings_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = flags.settings_from(arguments)
+    path = None if arguments.output in (None, "-") else Path(arguments.output)
+    watching = arguments.output is None and arguments.format is None and sys.stdout.isatty()
+    if format_of(path, arguments.format) == "npz" and path is None and sys.stdout.isatty():
+        raise SettingsError("npz is a binary format; give -o FILE")
+    inputs = flags.input_files(arguments, settings, arguments.source) + network.key_files(arguments)
+    check_outputs(filter(None, [path, arguments.plot]), inputs)
+
+    from streamtrack.app.cli.startup import QuickStart
+    from streamtrack.app.pipeline import Pipeline
+    from streamtrack.io.sinks.plot import PlotSink
+    from streamtrack.io.sinks.summary import SummarySink
+    from streamtrack.io.sources.opening import open_source
+
+    summary = SummarySink()
+    publishers = network.open_publishers(arguments)
+    sinks: list[Sink] = [*publishers, summary]  # Subscribers first: they are waiting.
+    if not watching:
+        sinks.append(open_output(path, arguments.format, say))
+    if watching or (path is not None and sys.stderr.isatty()):
+        from streamtrack.app.cli.readout import TerminalReadout
+
+        sinks.append(TerminalReadout(sys.stdout if watching else sys.stderr, arguments.duration))
+    if arguments.plot:
+        sinks.append(PlotSink(arguments.plot))
+
+    # Unpaced, the demo would be over before its readout could be seen, or a subscriber could join.
+    followed = bool(publishers) or (watching and not arguments.plot)
+    paced = arguments.realtime or (followed and arguments.source == "demo")
+    options = flags.source_options_from(arguments, paced=paced, endless=arguments.duration is not None)
+    source = open_source(arguments.source, options, settings=settings, notify=say)
+    pipeline = Pipeline(source, settings, [*sinks, QuickStart()], duration_s=arguments.duration, notify=say)
+    with stopping_on_signals(pipeline.stop):
+        if arguments.await_subscriber:
+            network.await_subscribers(publishers, lambda: pipeline.stopped)
+        pipeline.run()
+
+    result = summary.summary()
+    if not result.duration_s and not pipeline.stopped and not (source.stream is None or source.stream.live):
+        raise StreamtrackError(f"{source.stream.name} holds no samples; check the program that wrote it")
+    if result.duration_s:
+        advice = "; add -o FILE to keep the rows" if watching else ""
+        if result.median_hz is None:
+            advice = "; if there is a signal, try a --preset, or a band with --fmin and --fmax"
+            advice = "; that is too short to lock on" if result.rows < _FEW_ROWS else advice
+        say(f"tracked {result}{advice}")

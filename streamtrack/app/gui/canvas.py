@@ -1,0 +1,159 @@
+"""One item that paints all of a plot's contents, in pixels.
+
+An item for each curve, with pyqtgraph's bookkeeping for each, took most of a frame's time. Qt also
+draws nothing under an extreme transform, such as microseconds across and megahertz up.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QPointF, QRectF, Qt
+from PyQt6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
+from PyQt6.QtWidgets import QGraphicsItem
+
+from streamtrack.app.gui.thinning import Floats
+
+_OUTSIDE_PX = 10_000
+"""Points are kept this near, since Qt is slow to draw toward one that is far away."""
+_DOT_PX = 4.5
+
+
+class Line(NamedTuple):
+    """NaN is a gap."""
+
+    time_s: Floats
+    heights: Floats
+    colour: QColor
+    width_px: float = 1.0
+
+
+class Band(NamedTuple):
+    time_s: Floats
+    low: Floats
+    high: Floats
+    colour: QColor
+
+
+class Dot(NamedTuple):
+    time_s: float
+    height: float
+    colour: QColor
+    outline: QColor
+
+
+class Caption(NamedTuple):
+    """Text at the left edge, just above or below a height."""
+
+    text: str
+    height: float
+    above: bool
+
+
+class Picture(NamedTuple):
+    """An image whose first row is at the top of the plot."""
+
+    image: QImage
+    from_s: float
+    to_s: float
+
+
+class Canvas(QGraphicsItem):
+    """Set the contents, then call `update`."""
+
+    def __init__(self, box: Any) -> None:
+        super().__init__(box)
+        self.setZValue(-200)  # Under the band's edges, and over the background.
+        self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
+        self.picture: Picture | None = None
+        self.bands: list[Band] = []
+        self.lines: list[Line] = []
+        self.dots: list[Dot] = []
+        self.captions: dict[str, Caption] = {}
+        self.caption_colours = QColor(), QColor()
+        """Of the text and behind it."""
+        self.cursor_line: tuple[float, QColor] | None = None
+        self._box = box
+        self._area = QRectF()
+        box.sigResized.connect(self._fit)
+
+    def _fit(self) -> None:
+        self.prepareGeometryChange()
+        self._area = QRectF(self._box.rect())
+
+    def boundingRect(self) -> QRectF:
+        return self._area
+
+    def _across(self, time_s: Any) -> Any:
+        left, right = self._box.viewRange()[0]
+        return np.clip((time_s - left) * (self._area.width() / (right - left)), -_OUTSIDE_PX, _OUTSIDE_PX)
+
+    def _down(self, heights: Any) -> Any:
+        bottom, top = self._box.viewRange()[1]
+        return np.clip((top - heights) * (self._area.height() / (top - bottom)), -_OUTSIDE_PX, _OUTSIDE_PX)
+
+    def paint(self, painter: QPainter | None, *_: Any) -> None:
+        if painter is None:
+            return
+        if self.picture:
+            left, right = self._across(np.array(self.picture[1:])).tolist()
+            painter.drawImage(QRectF(left, 0, right - left, self._area.height()), self.picture.image)
+        for band in self.bands:
+            outline = _outline(self._across(band.time_s), self._down(band.low), self._down(band.high))
+            painter.fillPath(outline, band.colour)
+        if self.cursor_line:
+            across = float(self._across(self.cursor_line[0]))
+            painter.fillRect(QRectF(across, 0, 1, self._area.height()), self.cursor_line[1])
+        for caption in self.captions.values():
+            self._write(painter, caption)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        for line in self.lines:
+            self._stroke(painter, line)
+        for dot in self.dots:
+            painter.setPen(dot.outline)
+            painter.setBrush(dot.colour)
+            painter.drawEllipse(QPointF(self._across(dot.time_s), self._down(dot.height)), _DOT_PX, _DOT_PX)
+
+    def _write(self, painter: QPainter, caption: Caption) -> None:
+        metrics = painter.fontMetrics()
+        width, height = metrics.horizontalAdvance(caption.text) + 8, metrics.height() + 2
+        area = QRectF(4, self._down(caption.height) + (-height - 2 if caption.above else 2), width, height)
+        painter.fillRect(area, self.caption_colours[1])
+        painter.setPen(self.caption_colours[0])
+        painter.drawText(area, Qt.AlignmentFlag.AlignCenter, caption.text)
+
+    def _stroke(self, painter: QPainter, line: Line) -> None:
+        """Draw a wide line as several hairlines side by side, which Qt does many times faster."""
+        kept = np.flatnonzero(np.isfinite(line.heights))
+        if not len(kept):
+            return
+        across, down = self._across(line.time_s[kept]), self._down(line.heights[kept])
+        path = pg.arrayToQPath(across, down, connect=np.append(np.diff(kept) == 1, False), finiteCheck=False)
+        device = painter.device()
+        hair_px = 1 / (device.devicePixelRatioF() if device else 1)
+        reach = (line.width_px - hair_px) / 2
+        shifts = [(0.0, 0.0)] if not 0 < reach <= hair_px / 2 else []
+        if reach > 0:
+            shifts += [(-reach, -reach), (reach, reach), (-reach, reach), (reach, -reach)]
+        pen = QPen(line.colour, 0)
+        for shift in shifts:
+            painter.strokePath(path.translated(*shift), pen)
+
+
+def _outline(across: Floats, low: Floats, high: Floats) -> QPainterPath:
+    """One closed outline for each stretch. A fill across NaN would join the stretches."""
+    usable = np.r_[False, np.isfinite(across + low + high), False]
+    bounds = np.flatnonzero(np.diff(usable)).reshape(-1, 2)
+    if not len(bounds):
+        return QPainterPath()
+    forward = np.flatnonzero(usable) - 1
+    lengths = bounds[:, 1] - bounds[:, 0]
+    backward = np.repeat(bounds.sum(axis=1) - 1, lengths) - forward
+    stretch = np.repeat(np.arange(len(bounds)), lengths)
+    order = np.argsort(np.r_[stretch, stretch], kind="stable")
+    path: QPainterPath = pg.arrayToQPath(
+        np.r_[across[forward], across[backward]][order],
+        np.r_[low[forward], high[backward]][order],
+        connect=np.r_[np.diff(np.repeat(stretch, 2)) == 0, False],
+    )
+    return path

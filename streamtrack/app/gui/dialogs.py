@@ -1,0 +1,148 @@
+"""Questions that the window asks. None of them stops the drawing or the tracking."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QFormLayout,
+    QLineEdit,
+    QWidget,
+)
+
+from streamtrack.app.gui.feeds import SourceChoice
+from streamtrack.app.gui.widgets import Text
+from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.io.sources.opening import is_endpoint, is_microphone
+
+
+def ask_for_file(
+    parent: QWidget, title: str, folder: str, kinds: str, then: Callable[[Path], None], save_as: str = ""
+) -> None:
+    """Ask for a file to read, or, given a name to suggest, for one to write."""
+    dialog = QFileDialog(parent, title, folder, kinds)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if save_as:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(Path(save_as).suffix)
+        dialog.selectFile(save_as)
+    else:
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.fileSelected.connect(lambda name: then(Path(name)))
+    dialog.open()
+
+
+class Question(QDialog):
+    """A form that stays open, showing the reason, for as long as ``then`` refuses its answers."""
+
+    def __init__(self, parent: QWidget, title: str, advice: str, then: Callable[["Question"], None]) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle(title)
+        self.setMinimumWidth(480)
+        self.fields: dict[str, QLineEdit] = {}
+        self.switches: dict[str, QCheckBox] = {}
+        self.advice = Text(advice)
+        self.advice.setWordWrap(True)
+        self._then = then
+        buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Ok | QDialogButtonBox.StandardButton.Cancel
+        )
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self._form = QFormLayout(self)
+        self._form.addRow(self.advice)
+        self._form.addRow(buttons)
+
+    def add_field(self, name: str, label: str, value: object, hint: str = "") -> None:
+        field = self.fields[name] = QLineEdit("" if value is None else str(value))
+        field.setPlaceholderText(hint)
+        self._form.insertRow(self._form.rowCount() - 1, label, field)
+        if len(self.fields) == 1:
+            field.setFocus()
+
+    def add_switch(self, name: str, label: str, value: bool) -> None:
+        switch = self.switches[name] = QCheckBox(label)
+        switch.setChecked(value)
+        self._form.insertRow(self._form.rowCount() - 1, "", switch)
+
+    def answer(self, name: str, kind: type = str) -> Any:
+        """A field's value, or None if it is empty."""
+        text = self.fields[name].text().strip()
+        try:
+            return kind(text) if text else None
+        except ValueError:
+            number = "a whole number" if kind is int else "a number"
+            raise SettingsError(f"{name} is {text!r}; use {number}, or leave it empty") from None
+
+    def accept(self) -> None:
+        try:
+            self._then(self)
+        except StreamtrackError as error:
+            self.advice.show_text(str(error), "#e0443c")
+            self.adjustSize()
+        else:
+            super().accept()
+
+
+def ask_for_endpoint(
+    parent: QWidget, title: str, advice: str, last: str, then: Callable[[str], None]
+) -> None:
+    question = Question(parent, title, advice, lambda question: then(question.answer("endpoint") or ""))
+    question.add_field("endpoint", "Endpoint", last)
+    question.open()
+
+
+_Asked = tuple[tuple[str, str, type, str], ...]
+"""Fields of `SourceOptions`, each with its label, type and hint."""
+_ANY_SOURCE: _Asked = (
+    ("rate", "Sample rate (Hz)", float, "where the source does not say"),
+    ("channels", "Channels", int, "in raw samples, or to open on a device"),
+)
+_RAW: _Asked = (("dtype", "Sample type", str, "for raw samples: cf32_le, cu8, ri16_le…"),)
+_STREAM: _Asked = (("key", "Key", str, "take only GNU Radio's messages with this key"),)
+_TABLE: _Asked = (
+    ("time_column", "Time column", str, "a table's: a name, a number or none"),
+    ("time_unit", "Time unit", str, "s, ms, us, ns, min, h or d"),
+    ("date_order", "Date order", str, "dmy or mdy"),
+    ("decimal", "Decimal mark", str, "point or comma"),
+)
+
+
+def ask_how_to_read(parent: QWidget, choice: SourceChoice, then: Callable[[SourceChoice], None]) -> None:
+    """Ask for the source flags that apply to this kind of source, and for a stream's endpoint."""
+    stream = is_endpoint(choice.name)
+    asked = _ANY_SOURCE + (() if is_microphone(choice.name) else _RAW)
+    asked += _TABLE if choice.is_file else _STREAM if stream else ()
+
+    def answered(question: Question) -> None:
+        values = {name: question.answer(name, kind) for name, _, kind, _ in asked}
+        values |= {name: switch.isChecked() for name, switch in question.switches.items()}
+        name = question.answer("endpoint") or "" if stream else choice.name
+        if stream and not is_endpoint(name):
+            raise SettingsError(f"{name!r} is not an endpoint; write tcp://127.0.0.1:5555 or ipc://PATH")
+        then(SourceChoice(name, replace(choice.options, **values)))
+
+    if stream:
+        advice = (
+            "Frames from `streamtrack send` describe themselves. For GNU Radio, give the rate and the type."
+        )
+        question = Question(parent, "ZeroMQ samples", advice, answered)
+        question.add_field("endpoint", "Endpoint", choice.name)
+    else:
+        question = Question(parent, "How to read the source", "Leave empty what does not apply.", answered)
+    for name, label, _, hint in asked:
+        question.add_field(name, label, getattr(choice.options, name), hint)
+    question.add_switch("iq", "Take channels in pairs, as I and Q", choice.options.iq)
+    if stream:
+        question.add_switch("bind", "Bind, for a sender that connects", choice.options.bind)
+        question.add_switch("pull", "The sender is a PUSH socket", choice.options.pull)
+    elif is_microphone(choice.name):
+        question.add_switch("wait", "Wait for it when it is missing", choice.options.wait)
+    question.open()

@@ -1,0 +1,216 @@
+"""The threads that feed the window: the pipeline on a source, or a subscription to a remote tracker."""
+
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from streamtrack.app.gui.history import HistorySink
+from streamtrack.app.pipeline import POLL_S, Pipeline
+from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.estimates import Estimates
+from streamtrack.io.sinks.base import Sink, Status, Update
+from streamtrack.io.sources.devices import Device, input_devices
+from streamtrack.io.sources.opening import SourceOptions, is_endpoint, is_microphone, open_source
+from streamtrack.io.sources.wrappers import Paced
+from streamtrack.io.stream import Notify, Stream
+from streamtrack.settings import PARAMS_MODES, Settings
+from streamtrack.subscriber import Subscriber
+
+_REMOTE_RATES = (1e-6, 1e12)
+_listing, _listening = threading.Lock(), threading.Lock()
+
+
+@dataclass(frozen=True)
+class SourceChoice:
+    """A source as the user chose it."""
+
+    name: str
+    options: SourceOptions = field(default_factory=SourceOptions)
+    remote: bool = False
+    """``name`` is where another tracker publishes its estimates."""
+
+    @property
+    def is_file(self) -> bool:
+        return not (self.name in ("demo", "-") or is_microphone(self.name) or is_endpoint(self.name))
+
+
+def list_devices() -> list[Device]:
+    """The input devices. Looking for new ones would close an open microphone, so then it is not done."""
+    with _listing:
+        idle = _listening.acquire(blocking=False)
+        try:
+            return input_devices(rescan=idle)
+        finally:
+            if idle:
+                _listening.release()
+
+
+def explain(error: BaseException) -> str:
+    """What to tell the user. A fault of our own also leaves its traceback on standard error."""
+    if isinstance(error, StreamtrackError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename or 'system error'}: {error.strerror or error}; check the path and try again"
+    if isinstance(error, MemoryError):
+        return "out of memory; use a shorter lag or fewer channels"
+    traceback.print_exception(error)
+    return f"internal error ({error!r}); try again, and report it with the text on standard error"
+
+
+class Outlet(Sink):
+    """A place for a sink that comes and goes while feeds run, and that may outlast a feed."""
+
+    def __init__(self, on_failure: Notify) -> None:
+        self.sink: Sink | None = None
+        self._on_failure = on_failure
+        self._lock = threading.Lock()
+        self._stream: tuple[Stream, Settings] | None = None
+        self._begun = False
+
+    def plug(self, sink: Sink | None) -> None:
+        """Close the sink that is there, and put this one in its place."""
+        with self._lock:
+            old, self.sink, self._begun = self.sink, sink, False
+        if old is not None:
+            try:
+                old.close()
+            except (StreamtrackError, OSError) as error:
+                self._on_failure(explain(error))
+
+    def begin(self, stream: Stream, settings: Settings) -> None:
+        self._stream, self._begun = (stream, settings), False
+
+    def write(self, update: Update) -> None:
+        self._call(lambda sink: sink.write(update))
+
+    def report(self, status: Status) -> None:
+        self._stream = None if status.stream is None else (status.stream, status.settings)
+        self._call(lambda sink: sink.report(status))
+
+    def _call(self, method: Callable[[Sink], None]) -> None:
+        try:
+            with self._lock:
+                if self.sink is not None:
+                    if self._stream and not self._begun:
+                        self._begun = True
+                        self.sink.begin(*self._stream)
+                    method(self.sink)
+        except (StreamtrackError, OSError) as error:
+            self.plug(None)
+            self._on_failure(explain(error))
+
+
+class Feed:
+    """One source, from opening to closing. `run` is called on a thread of its own."""
+
+    def __init__(
+        self,
+        choice: SourceChoice,
+        settings: Settings,
+        outlets: list[Outlet],
+        notify: Notify,
+        duration_s: float | None = None,
+    ) -> None:
+        self.choice = choice
+        self.view = HistorySink(with_samples=not choice.remote)
+        self._settings = settings
+        self._sinks: list[Sink] = [self.view, *outlets]
+        self._notify = notify
+        self._duration_s = duration_s
+        self._pipeline: Pipeline | None = None
+        self._stopped = False
+
+    def run(self) -> None:
+        if self._stopped:
+            return
+        if self.choice.remote:
+            options = self.choice.options
+            with Subscriber(
+                self.choice.name,
+                ("live", "smoothed"),
+                bind=options.bind,
+                secret_key=options.secret_key,
+                server_key=options.server_key,
+                allow=options.allow or (),
+                notify=self._notify,
+            ) as subscriber:
+                self._relay(subscriber)
+        elif is_microphone(self.choice.name):
+            list_devices()  # It may have been plugged in since PortAudio last looked.
+            with _listening:
+                self._track()
+        else:
+            self._track()
+
+    def _track(self) -> None:
+        settings, notify = self._settings, self._notify
+        options = replace(self.choice.options, paced=False)
+        source = open_source(self.choice.name, options, settings=settings, notify=notify)
+        # Uneven samples give no rows until their end, so there would be nothing to watch.
+        if self.choice.options.paced and source.stream and not (source.stream.live or source.stream.uneven):
+            source = Paced(source)
+        self._pipeline = Pipeline(source, settings, self._sinks, duration_s=self._duration_s, notify=notify)
+        # The window may have asked for either while the source was opening.
+        if self._settings is not settings:
+            self._pipeline.reconfigure(self._settings)
+        if self._stopped:
+            self._pipeline.stop()
+        self._pipeline.run()
+
+    def stop(self) -> None:
+        self._stopped = True
+        if self._pipeline:
+            self._pipeline.stop()
+
+    def reconfigure(self, settings: Settings) -> None:
+        self._settings = settings
+        if self._pipeline:
+            self._pipeline.reconfigure(settings)
+
+    def _relay(self, subscriber: Subscriber) -> None:
+        """Hand a remote tracker's messages to the sinks, as a pipeline would."""
+        stream: Stream | None = None
+        stream_id: object = None
+        while not self._stopped:
+            message = subscriber.receive(POLL_S)
+            if message is None:
+                continue
+            if message.status is not None:
+                settings = remote_settings(message.status["settings"])
+                if message.stream != stream_id and (described := _remote_stream(message.status)):
+                    stream, stream_id = described, message.stream
+                    for sink in self._sinks:
+                        sink.begin(stream, settings)
+                told = message.status
+                counts = told["counts"] | dict(subscriber.counts)
+                status = Status(
+                    stream, settings, told["parameters"], told["load"], told["delay_s"], counts, told["ended"]
+                )
+                for sink in self._sinks:
+                    sink.report(status)
+            elif stream is not None and message.stream == stream_id:
+                rows = (message.estimates, Estimates.empty())
+                for sink in self._sinks:
+                    sink.write(Update(None, *(rows if message.topic == "live" else rows[::-1])))
+
+
+def _remote_stream(status: Mapping[str, Any]) -> Stream | None:
+    if not _REMOTE_RATES[0] <= (status["sample_rate"] or 0) <= _REMOTE_RATES[1]:
+        return None
+    return Stream(
+        status["name"] or "", status["sample_rate"], status["channels"] or 1, bool(status["iq"]), live=True
+    )
+
+
+def remote_settings(table: Mapping[str, Any]) -> Settings:
+    """Those of a peer's settings that make sense here. Its paths, presets and newer settings may not."""
+    usable: dict[str, Any] = {}
+    for name in (setting.name for setting in fields(Settings) if setting.name in table):
+        value: Any = "fit" if name == "params" and table[name] not in PARAMS_MODES else table[name]
+        with suppress(SettingsError):
+            Settings(**usable | {name: value})
+            usable[name] = value
+    return Settings(**usable)

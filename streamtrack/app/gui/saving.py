@@ -1,0 +1,47 @@
+"""Files that the window writes at the user's request: settings and pictures."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import tomli_w
+from PyQt6.QtCore import QBuffer
+from PyQt6.QtWidgets import QWidget
+
+from streamtrack.errors import StreamtrackError
+from streamtrack.settings import FORMAT_VERSION, PARAMS_MODES, Settings
+from streamtrack.storage.atomic import replacing
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StreamtrackError(f"cannot write {path}: {error.strerror}; choose another path") from None
+    except UnicodeError:
+        raise StreamtrackError(f"cannot write {path}: a name is not UTF-8; use a plainer name") from None
+
+
+def save_settings(settings: Settings, path: Path) -> None:
+    """Write a file for ``--config``. Fitted parameters go beside it, in ``NAME.params.toml``."""
+    table = settings.to_dict()
+    with _writing(path):
+        if not isinstance(settings.params, str):
+            beside = path.with_name(f"{path.stem}.params.toml")
+            settings.params.save(beside)
+            table["params"] = beside.name
+        elif settings.params not in PARAMS_MODES:
+            # A relative path would be read from the new file's folder.
+            table["params"] = str(Path(settings.params).resolve())
+        with replacing(path) as scratch:
+            scratch.write_text(tomli_w.dumps({"version": FORMAT_VERSION} | table), encoding="utf-8")
+
+
+def save_picture(widget: QWidget, path: Path) -> None:
+    """Write what the widget shows as PNG, at the screen's full resolution."""
+    # Through memory, because Qt does not say why a file could not be written.
+    encoded = QBuffer()
+    widget.grab().save(encoded, "PNG")
+    with _writing(path), replacing(path) as scratch:
+        scratch.write_bytes(encoded.data().data())

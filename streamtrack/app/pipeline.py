@@ -1,0 +1,268 @@
+"""One source, one tracker, any sinks. The command line, the monitor and the apps all run this."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from streamtrack.app.runs import (
+    Abandoned,
+    Run,
+    StreamingRun,
+    WholeRun,
+    announcing_compilation,
+    cut_to,
+    warm_up,
+)
+from streamtrack.errors import StreamtrackError
+from streamtrack.io.sinks.base import Sink, Status, Update
+from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source
+from streamtrack.io.stream import Chunk, Notify, Stream, ignore
+from streamtrack.settings import Settings
+
+POLL_S = 0.1
+STATUS_EVERY_S = 1.0
+CHOICES_EVERY_S = 10.0
+LEAST_PATIENCE_S = 10.0
+"""With a duration, a source that sends nothing for that long, and at least this long, has ended."""
+_CHOICE_UNITS = {"fmin": " Hz", "fmax": " Hz", "harmonics": "", "window": " s", "hop": " s", "lag": " s"}
+
+
+class Pipeline:
+    """Moves samples from a source through a tracker to sinks.
+
+    Args:
+        duration_s: Stop after this much signal, gaps included.
+        notify: Receives messages for the user, from any thread.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        settings: Settings,
+        sinks: Iterable[Sink],
+        *,
+        duration_s: float | None = None,
+        notify: Notify | None = None,
+    ) -> None:
+        self.source = source
+        self.settings = settings
+        self.stopped = False
+        """Whether `stop` was called. A plain flag, because a signal handler must take no lock."""
+        self._sinks = list(sinks)
+        self._added: list[Sink] = []
+        self._duration_s = duration_s
+        self._notify = notify or ignore
+        self._requests: deque[Callable[[], None]] = deque()
+        self._closing = threading.Lock()
+        self._closed = False
+        self._stream: Stream | None = None
+        self._run: Run | None = None
+        self._position = 0
+        self._earlier_streams_s = 0.0
+        self._newest_row_s = 0.0
+        self._busy_s = self._signal_s = self._load = 0.0
+        self._status_due = self._choices_due = 0.0
+        self._choices = ""
+
+    def run(self) -> None:
+        """Track until the source ends or `stop` is called. Always flushes, then closes everything."""
+        with ExitStack() as cleanup:
+            cleanup.callback(self._close_sinks)
+            cleanup.enter_context(announcing_compilation(self._notify))
+            cleanup.callback(self._end_stream)
+            cleanup.callback(self.source.close)
+            try:
+                if self.source.stream is not None:
+                    self._stream = self.source.stream
+                    self._begin(self._new_run(self._stream, self.settings))
+                self.source.start()
+                self._pump()
+            except (EndOfSource, Abandoned):
+                pass
+
+    def stop(self) -> None:
+        """Make `run` flush and return. Safe from any thread and from a signal handler."""
+        self.stopped = True
+
+    def reconfigure(self, settings: Settings) -> None:
+        """Go on with a new tracker on the same clock. Unsuitable settings are only reported."""
+        self._requests.append(partial(self._reconfigure, settings))
+
+    def add_sink(self, sink: Sink) -> None:
+        """Add a sink while running. If it fails it is reported and removed, and tracking goes on."""
+        with self._closing:
+            if self._closed:
+                sink.close()
+            else:
+                self._added.append(sink)
+                self._requests.append(partial(self._attach, sink))
+
+    def remove_sink(self, sink: Sink) -> None:
+        """Stop writing to a sink, and close it on the tracking thread."""
+        self._requests.append(partial(self._detach, sink))
+
+    def _pump(self) -> None:
+        patience_s = max(self._duration_s or np.inf, LEAST_PATIENCE_S)
+        heard, cold = time.monotonic(), self._run is None
+        while not self.stopped:
+            try:
+                chunk = self.source.read(POLL_S)
+            except EndOfStream:
+                self._end_stream()
+                continue
+            while self._requests:
+                self._requests.popleft()()
+            if chunk is not None:
+                self._take(chunk)
+                heard, cold = time.monotonic(), False
+            elif cold:
+                warm_up(self.settings, self._stopped_after_reporting)
+                heard, cold = time.monotonic(), False
+            elif time.monotonic() - heard > patience_s:
+                self._notify(f"no samples came for {patience_s:g} s; stopping")
+                return
+            if time.monotonic() >= self._status_due:
+                self._report()
+
+    def _stopped_after_reporting(self) -> bool:
+        if time.monotonic() >= self._status_due:
+            self._report()
+        return self.stopped
+
+    def _take(self, chunk: Chunk) -> None:
+        if chunk.stream is not self._stream:
+            self._end_stream()
+            self._stream = chunk.stream
+            self._reconfigure(self.settings)
+        chunk, last = cut_to(chunk, self._position, (self._duration_s or np.inf) - self._earlier_streams_s)
+        count = chunk.gap + len(chunk.samples)
+        self._position += count
+        if self._run is not None and count:
+            began = time.perf_counter()
+            update = self._run.feed(chunk)
+            self._busy_s += time.perf_counter() - began
+            self._signal_s += count / chunk.stream.sample_rate
+            self._write(update)
+        if last:
+            raise EndOfSource
+
+    def _new_run(self, stream: Stream, settings: Settings) -> Run:
+        start_s = stream.start_s + self._position / stream.sample_rate
+        if settings.params != "fit" and not stream.uneven:
+            return StreamingRun(stream, settings, start_s, lambda: self.stopped)
+        return WholeRun(stream, settings, start_s, lambda: self.stopped, self._duration_s, self._notify)
+
+    def _begin(self, run: Run) -> None:
+        self._run, self._newest_row_s = run, run.start_s
+        self._tell(lambda sink: sink.begin(run.stream, run.settings))
+        self._report()
+
+    def _reconfigure(self, settings: Settings) -> None:
+        try:
+            run = None if self._stream is None else self._new_run(self._stream, settings)
+        except StreamtrackError as error:
+            self._notify(f"{error} ({'keeping the old settings' if self._run else 'ignoring this stream'})")
+            return
+        self.settings = settings
+        if run is not None and self._run is None:
+            self._begin(run)
+            return
+        self._flush()
+        self._run = run
+        self._report()
+
+    def _flush(self) -> None:
+        if self._run is not None:
+            try:
+                self._write(self._run.finish())
+            except Abandoned:
+                self._notify("stopped before the whole recording was tracked, so there are no rows")
+
+    def _end_stream(self) -> None:
+        try:
+            self._flush()
+            if self._run is not None or (self._stream is None and self.stopped):
+                self._report(ended=True)
+        finally:
+            if self._stream is not None:
+                self._earlier_streams_s += self._position / self._stream.sample_rate
+            self._run, self._stream, self._position = None, None, 0
+
+    def _write(self, update: Update) -> None:
+        if self._stream is not None and (first := self._stream.first_channel):
+            live, smoothed = (replace(rows, channel=rows.channel + first) for rows in update[1:])
+            update = Update(update.chunk, live, smoothed)
+        if len(update.smoothed):
+            self._newest_row_s = update.smoothed.time_s[-1]
+        self._tell(lambda sink: sink.write(update))
+
+    def _report(self, ended: bool = False) -> None:
+        self._status_due = time.monotonic() + STATUS_EVERY_S
+        if self._signal_s:
+            self._load, self._busy_s, self._signal_s = self._busy_s / self._signal_s, 0.0, 0.0
+        run, counts = self._run, dict(self.source.counts)
+        if run is None:
+            status = Status(None, self.settings, {}, 0.0, 0.0, counts, ended)
+        else:
+            now_s = run.stream.start_s + self._position / run.stream.sample_rate
+            delay_s = max(0.0, float(now_s - self._newest_row_s))
+            status = Status(run.stream, run.settings, run.parameters, self._load, delay_s, counts, ended)
+            if self._position and (ended or time.monotonic() >= self._choices_due):
+                self._announce_choices(status.settings)
+        self._tell(lambda sink: sink.report(status))
+
+    def _announce_choices(self, chosen: Settings) -> None:
+        choices = ", ".join(
+            f"{name} {value:.5g}{unit}"
+            for name, unit in _CHOICE_UNITS.items()
+            if getattr(self.settings, name) == "auto" and not isinstance(value := getattr(chosen, name), str)
+        )
+        if choices and choices != self._choices:
+            self._choices, self._choices_due = choices, time.monotonic() + CHOICES_EVERY_S
+            self._notify(f"auto chose {choices}")
+
+    def _tell(self, call: Callable[[Sink], None], sinks: Iterable[Sink] | None = None) -> None:
+        """Call each sink. One that fails is dropped, so that the others can still be flushed."""
+        failure = None
+        for sink in list(self._sinks if sinks is None else sinks):
+            try:
+                call(sink)
+            except (StreamtrackError, OSError) as error:
+                if sink in self._added:
+                    self._notify(str(error))
+                else:
+                    failure = failure or error
+                self._detach(sink)
+        if failure is not None:
+            raise failure
+
+    def _attach(self, sink: Sink) -> None:
+        self._sinks.append(sink)
+        if (run := self._run) is not None:
+            self._tell(lambda sink: sink.begin(run.stream, run.settings), [sink])
+
+    def _detach(self, sink: Sink) -> None:
+        if sink not in self._sinks:
+            return
+        self._sinks.remove(sink)
+        with self._closing:
+            self._added = [other for other in self._added if other is not sink]
+        try:
+            sink.close()
+        except (StreamtrackError, OSError) as error:
+            self._notify(str(error))
+
+    def _close_sinks(self) -> None:
+        with self._closing:
+            self._closed = True
+        with ExitStack() as cleanup:
+            for sink in reversed(self._sinks + [sink for sink in self._added if sink not in self._sinks]):
+                cleanup.callback(sink.close)

@@ -1,0 +1,237 @@
+"""The two ways in which the pipeline tracks a stream: as it comes, or whole once it has ended."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, wait
+from contextlib import closing, contextmanager, suppress
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+import streamtrack
+from streamtrack import limits
+from streamtrack.errors import SettingsError, StreamtrackError
+from streamtrack.estimates import Estimates
+from streamtrack.io.sinks.base import Update
+from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source
+from streamtrack.io.stream import Chunk, Notify, Stream
+from streamtrack.settings import Settings
+
+Result = TypeVar("Result")
+BACKGROUND_THREAD = "streamtrack-background"
+_GRACE_S = 0.6
+_NO_ROWS = Estimates.empty()
+
+
+class Abandoned(Exception):
+    """The user asked to stop while a long call was under way."""
+
+
+def abandonable(work: Callable[[], Result], stopped: Callable[[], bool], grace_s: float = 0.0) -> Result:
+    """Do work that can't be interrupted, such as compiling, on a thread that is left behind on a stop.
+
+    After a stop, the work still has ``grace_s`` in which to end.
+    """
+    outcome: Future[Result] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    if stopped() and not grace_s:
+        raise Abandoned
+    thread = threading.Thread(target=attempt, name=BACKGROUND_THREAD, daemon=True)
+    thread.start()
+    while not wait([outcome], timeout=0.05).done:
+        if stopped() and not wait([outcome], timeout=grace_s).done:
+            raise Abandoned
+    thread.join()
+    return outcome.result()
+
+
+@contextmanager
+def announcing_compilation(notify: Notify) -> Iterator[None]:
+    """Say, once, that kernels are compiling. Loading them from the cache is quick and passes in silence."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                self.said = True
+                notify("compiling the kernels for these settings; later runs start at once")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def cut_to(chunk: Chunk, position: int, duration_s: float) -> tuple[Chunk, bool]:
+    """The part within ``duration_s`` of a chunk after ``position`` samples, and whether it is the last."""
+    stream, samples, gap, times = chunk
+    if times is not None:
+        keep = int(np.searchsorted(times, stream.start_s + duration_s))
+        return Chunk(stream, samples[:keep], gap, times[:keep]), keep < len(times)
+    left = max(0, round(min(duration_s * stream.sample_rate, 2.0**80)) - position)
+    if left > gap + len(samples):
+        return chunk, False
+    return Chunk(stream, samples[: max(left - gap, 0)], min(gap, left)), True
+
+
+class StreamingRun:
+    """Gives rows chunk by chunk."""
+
+    def __init__(
+        self, stream: Stream, settings: Settings, start_s: float, stopped: Callable[[], bool]
+    ) -> None:
+        self.stream, self.start_s = stream, start_s
+        self._tracker = streamtrack.Tracker(
+            stream.sample_rate, settings, start_s=start_s, realtime=stream.live
+        )
+        abandonable(lambda: self._tracker.prepare(stream.channels, stream.iq), stopped)
+        # Only for a live stream does `prepare` compile for every choice that "auto" may make later.
+        self._may_compile = settings.harmonics == "auto" and not stream.live
+        self._stopped, self._abandoned = stopped, False
+
+    @property
+    def settings(self) -> Settings:
+        return self._tracker.settings
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return self._tracker.parameters
+
+    def feed(self, chunk: Chunk) -> Update:
+        if not self._may_compile:
+            return self._feed(chunk)
+        try:
+            return abandonable(lambda: self._feed(chunk), self._stopped, _GRACE_S)
+        except Abandoned:
+            self._abandoned = True
+            raise
+
+    def _feed(self, chunk: Chunk) -> Update:
+        tracker = self._tracker
+        if not chunk.gap:
+            smoothed = tracker.process(chunk.samples)
+            return Update(chunk, tracker.live, smoothed)
+        smoothed_in_gap, live_in_gap = tracker.skip(chunk.gap), tracker.live
+        smoothed = Estimates.concatenate([smoothed_in_gap, tracker.process(chunk.samples)])
+        return Update(chunk, Estimates.concatenate([live_in_gap, tracker.live]), smoothed)
+
+    def finish(self) -> Update:
+        return Update(None, _NO_ROWS, _NO_ROWS if self._abandoned else self._tracker.flush())
+
+
+def warm_up(settings: Settings, stopped: Callable[[], bool]) -> None:
+    """Load the kernels for a likely stream while waiting for one, so that its first rows are not late."""
+    edges_hz = [edge for edge in (settings.fmin, settings.fmax) if edge != "auto"]
+    iq = settings.carrier is not None or any(edge < 0 for edge in edges_hz)
+    sample_rate = max([48_000.0, *(4 * abs(edge) for edge in edges_hz)])
+    with suppress(StreamtrackError):  # The guess was wrong. The real stream will be checked in its turn.
+        StreamingRun(Stream("a likely stream", sample_rate, iq=iq, live=True), settings, 0.0, stopped)
+
+
+class HeldStream:
+    """A stream's chunks joined end to end, with NaN for the samples that were lost."""
+
+    def __init__(self, stream: Stream, duration_s: float | None = None) -> None:
+        if stream.live and stream.length is None and duration_s is None:
+            raise SettingsError(
+                f"fitting needs a whole recording, but {stream.name} has no end; "
+                "give a --duration, or track with --params adapt"
+            )
+        self.stream = stream
+        self._samples: list[NDArray[Any]] = []
+        self._times: list[NDArray[np.float64]] = []
+        self.count = 0
+        self._check(min(stream.length or 0, (duration_s or np.inf) * stream.sample_rate))
+
+    def _check(self, count: float) -> None:
+        stream = self.stream
+        most = limits.MAX_RECORDING_BYTES // (stream.channels * (16 if stream.iq else 8))
+        if count > most:
+            raise SettingsError(
+                f"{stream.name} is too long to hold whole (the limit is {most / stream.sample_rate:.4g} s); "
+                "fit a part with `streamtrack fit --duration S` for --params, or use --params adapt"
+            )
+
+    def add(self, chunk: Chunk) -> None:
+        self._check(self.count + chunk.gap + len(chunk.samples))
+        self.count += chunk.gap + len(chunk.samples)
+        if chunk.gap:
+            self._samples.append(np.full((chunk.gap, self.stream.channels), np.nan, np.float32))
+        self._samples.append(chunk.samples)
+        if chunk.times is not None:
+            self._times.append(chunk.times)
+
+    def arguments(self) -> dict[str, Any]:
+        """The samples and their clock, as `track` and `fit` take them."""
+        self._samples = [np.concatenate(self._samples)]
+        if self._times:
+            return {"samples": self._samples[0], "times": np.concatenate(self._times)}
+        return {"samples": self._samples[0], "sample_rate": self.stream.sample_rate}
+
+
+def record(source: Source, duration_s: float | None, stopped: Callable[[], bool]) -> HeldStream:
+    """Read a source's first stream, and close the source."""
+    with closing(source), suppress(EndOfSource, EndOfStream):
+        recording = None if source.stream is None else HeldStream(source.stream, duration_s)
+        source.start()
+        last = False
+        while not last:
+            if stopped():
+                raise Abandoned
+            if (chunk := source.read(0.1)) is not None:
+                recording = recording or HeldStream(chunk.stream, duration_s)
+                if chunk.stream is not recording.stream:
+                    break
+                chunk, last = cut_to(chunk, recording.count, duration_s or np.inf)
+                recording.add(chunk)
+    if recording is None or not recording.count:
+        raise StreamtrackError("the source holds no samples; check the program that wrote it")
+    return recording
+
+
+class WholeRun:
+    """Gives every row at the end: fitting and uneven times need the whole recording."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        settings: Settings,
+        start_s: float,
+        stopped: Callable[[], bool],
+        duration_s: float | None,
+        notify: Notify,
+    ) -> None:
+        self.stream, self.settings, self.start_s = stream, settings, start_s
+        self.parameters: Mapping[str, Any] = {}
+        self._recording = HeldStream(stream, duration_s)
+        self._stopped, self._notify = stopped, notify
+
+    def feed(self, chunk: Chunk) -> Update:
+        self._recording.add(chunk)
+        return Update(chunk, _NO_ROWS, _NO_ROWS)
+
+    def finish(self) -> Update:
+        if not self._recording.count:
+            return Update(None, _NO_ROWS, _NO_ROWS)
+        arguments = self._recording.arguments()
+        if not self.stream.uneven:
+            arguments["start_s"] = self.start_s
+        if self.settings.params == "fit" and not self._stopped():
+            self._notify("fitting the parameters to the whole recording")
+        rows = abandonable(lambda: streamtrack.track(settings=self.settings, **arguments), self._stopped)
+        return Update(None, _NO_ROWS, rows)
+
+
+Run = StreamingRun | WholeRun

@@ -1,0 +1,183 @@
+"""One step of the comb detector: from the newest samples to a revised path for each track."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtrack.arrays import Floats, Records, Singles
+from streamtrack.compiler.jit import jit
+from streamtrack.compiler.pinned import pinned
+from streamtrack.conditioning.plan import Plan
+from streamtrack.detection.comb.evidence import Comb, add_evidence, comb_harmonics, comb_span_hz, make_comb
+from streamtrack.detection.comb.salience import BACKGROUND, SCALES, Analyser, make_analyser, measure_salience
+from streamtrack.detection.comb.tuning import CombTuning
+from streamtrack.detection.interface import (
+    OPEN_FRAMES,
+    SILENT,
+    Candidates,
+    Detector,
+    Observation,
+    make_detector,
+)
+from streamtrack.detection.path import (
+    NEVER,
+    PathCosts,
+    Trellis,
+    choice_before,
+    extend,
+    make_trellises,
+    newest_choice,
+    trellis_of,
+)
+
+_SETTLING_STEPS = 2 ** (SCALES - 1)
+"""The newest frames still gain evidence, as the longer windows reach them."""
+
+
+class CombState(NamedTuple):
+    """Tables, and what each channel remembers. The arrays have the channel as their first axis."""
+
+    tuning: CombTuning
+    costs: PathCosts
+    analyser: Analyser
+    comb: Comb
+    harmonics: int
+    """How many the filter models."""
+    floor: Floats
+    background: Records
+    evidence: Singles
+    """Shape (channels, tracks, OPEN_FRAMES, candidates)."""
+    latest: Singles
+    """Shape (channels, tracks, candidates): the evidence of the newest frame that was long enough."""
+    trellises: Trellis
+
+
+def comb_detector(
+    plan: Plan, channels: int, tuning: CombTuning | None = None, costs: PathCosts | None = None
+) -> Detector:
+    tuning, reach, tracks = tuning or CombTuning(), comb_harmonics(plan), plan.settings.tracks
+    band_hz = min(plan.fmin, reach * plan.fmin), max(plan.fmax, reach * plan.fmax)
+    analyser = make_analyser(
+        plan.step_samples, plan.rate, plan.shift_hz, plan.complex_samples, band_hz, comb_span_hz(plan)
+    )
+    comb = make_comb(plan, analyser, tuning)
+    count = len(comb.grid_hz)
+    background = np.zeros(channels, BACKGROUND)
+    background["peak"] = NEVER
+    state = CombState(
+        tuning=tuning,
+        costs=costs or PathCosts(),
+        analyser=analyser,
+        comb=comb,
+        harmonics=plan.harmonics,
+        floor=np.zeros((channels, -(-analyser.bins // analyser.block))),
+        background=background,
+        evidence=np.zeros((channels, tracks, OPEN_FRAMES, count), np.float32),
+        latest=np.zeros((channels, tracks, count), np.float32),
+        trellises=make_trellises(channels, tracks, count),
+    )
+    spacing_hz = np.minimum(np.gradient(comb.grid_hz), tuning.coarsest / plan.window_s)
+    return make_detector(_detect, state, Candidates(comb.grid_hz, spacing_hz), _SETTLING_STEPS)
+
+
+def _detect(state: CombState, seen: Observation) -> None:
+    _gather_evidence(state, seen)
+    for track in range(len(seen.proposals)):
+        _revise_path(state, seen, track)
+
+
+@jit(inner=True)
+def _gather_evidence(state: CombState, seen: Observation) -> None:
+    """Add the three frames that end now to the evidence where each is centred."""
+    analyser, tracks = state.analyser, len(seen.proposals)
+    evidence, latest = state.evidence[seen.channel], state.latest[seen.channel]
+    for track in range(tracks):
+        newest = evidence[track, (seen.step - 1) % OPEN_FRAMES]
+        for index in range(len(newest)):
+            newest[index] = 0
+    floor, background = state.floor[seen.channel], state.background[seen.channel]
+    for turn in range(SCALES):
+        scale = (turn + 1) % SCALES
+        measure_salience(analyser, state.tuning, scale, seen.samples, seen.end, floor, background)
+        frame = seen.step - 2**scale
+        if frame < 0:
+            continue
+        for track in range(tracks):
+            salience = analyser.salience
+            if tracks > 1:
+                _leave_unclaimed(state, scale, seen.followed_hz[frame % OPEN_FRAMES], track)
+                salience = analyser.sums
+            add_evidence(state.comb, scale, salience, evidence[track, frame % OPEN_FRAMES], latest[track])
+
+
+@jit(inner=True)
+def _leave_unclaimed(state: CombState, scale: int, followed_hz: Floats, track: int) -> None:
+    """Leave in ``analyser.sums`` the salience less the lines that only other tracks are following.
+
+    Of the idle tracks only the first sees anything, so that two never start on one line.
+    """
+    analyser = state.analyser
+    salience, left = analyser.salience, analyser.sums
+    count, bin_hz = analyser.bins << scale, analyser.bin_hz / 2**scale
+    own_hz, waiting = followed_hz[track], False
+    for other in range(track):
+        waiting = waiting or (math.isnan(own_hz) and math.isnan(followed_hz[other]))
+    for index in range(count):
+        left[index] = 0.0 if waiting else salience[index]
+    left[analyser.bins << SCALES - 1] = 0
+    for other in range(len(followed_hz)):
+        if other == track or math.isnan(followed_hz[other]):
+            continue
+        for harmonic in range(1, state.harmonics + 1):
+            centre = round((harmonic * followed_hz[other] - analyser.lowest_hz) / bin_hz)
+            for index in range(max(0, centre - analyser.guard - 1), min(count, centre + analyser.guard + 2)):
+                if not abs(analyser.lowest_hz + index * bin_hz - own_hz) <= analyser.guard * bin_hz / 2:
+                    left[index] = 0
+
+
+@jit(inner=True)
+def _shortfall(tuning: CombTuning, age: int) -> tuple[int, np.float32]:
+    """The last scale that has reached a frame ``age`` steps old, and a gain that makes up for the rest."""
+    scale = 0 if age < 2 else 1 if age < _SETTLING_STEPS else 2
+    share = (tuning.short_share, 1 - tuning.long_share, 1.0)[scale]
+    return scale, np.float32(1 + tuning.haste * (1 / share - 1))
+
+
+@jit(inner=True)
+def _stand_in(
+    costs: PathCosts, trellis: Trellis, settled: int, latest: Singles, candidate: int
+) -> np.float32:
+    """What stands in for the evidence that a low candidate still waits for.
+
+    It may hold the path where the ``settled`` frame has it, but never draw it elsewhere. Long frames give
+    more evidence than short ones, so a subharmonic that had a stand-in would beat the note itself.
+    """
+    behind = trellis.summary[settled % OPEN_FRAMES]["top"] - trellis.scores[settled % OPEN_FRAMES, candidate]
+    return np.float32(latest[candidate] if behind < costs.jump else 0)
+
+
+@jit(inner=True)
+def _revise_path(state: CombState, seen: Observation, track: int) -> None:
+    """Find a track's best path up to the newest frame, and propose it."""
+    comb, costs, step, settled = state.comb, state.costs, seen.step, seen.step - _SETTLING_STEPS
+    trellis = pinned(trellis_of(state.trellises, seen.channel, track))
+    evidence, latest = state.evidence[seen.channel, track], state.latest[seen.channel, track]
+    for frame in range(max(0, settled), step):
+        scale, gain = _shortfall(state.tuning, step - frame)
+        gathered, owed, expected = evidence[frame % OPEN_FRAMES], comb.owed[scale], comb.total
+        for index in range(len(expected)):
+            stand_in = _stand_in(costs, trellis, settled, latest, index)
+            expected[index] = gain * (gathered[index] + owed[index] * stand_in)
+        extend(trellis, costs, frame, expected)
+    choice = newest_choice(trellis, step - 1)
+    for frame in range(step - 1, max(step - OPEN_FRAMES, -1), -1):
+        proposal = seen.proposals[track, frame % OPEN_FRAMES]
+        if proposal["candidate"] == choice and frame < settled:
+            break
+        place = choice if choice != SILENT else trellis.summary[frame % OPEN_FRAMES]["best"]
+        scale, gain = _shortfall(state.tuning, step - frame)
+        still_owed = comb.owed[scale, place] * _stand_in(costs, trellis, settled, latest, place)
+        proposal["candidate"] = choice
+        proposal["evidence"] = gain * (evidence[frame % OPEN_FRAMES, place] + still_owed)
+        choice = choice_before(trellis, costs, frame, choice)

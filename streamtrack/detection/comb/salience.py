@@ -1,0 +1,255 @@
+"""Salience: how far each bin of a frame's spectrum stands above the noise, in nats.
+
+A line must clear two backgrounds. The noise floor is steady and smooth, and makes the detector sensitive
+in noise of any colour. The flanks are this frame's bins on either side, and keep it from taking a click,
+a hiss or the edge of a band for a line.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtrack.arrays import Floats, Singles
+from streamtrack.compiler.jit import jit
+from streamtrack.detection.comb.tuning import CombTuning
+from streamtrack.detection.fft import Fft, make_fft, power_spectrum
+
+SCALES = 3
+"""Frames come in three lengths, of 2, 4 and 8 steps. Scale s ends now, so its centre is 2**s steps ago."""
+_PADDING = 1.5
+_FLOOR_BLOCK_CYCLES = 10.0
+_GUARD_CYCLES = 2.0  # Half of a Hann window's main lobe.
+_FLANK_CYCLES = 7.0
+_HANN_POWER = 3 / 8
+_STEEPEST_NATS = 3.0
+_SIGNIFICANT = np.float32(1.5)
+_QUIETEST = 1e-130  # Mean square; squares of anything less would underflow in the filter.
+
+
+class Analyser(NamedTuple):
+    """Tables and scratch for the spectra. Sizes are the shortest frame's, and double with each scale."""
+
+    fft: Fft
+    tapers: Singles
+    """A row for each scale. For complex samples each weight comes twice."""
+    length: int
+    fft_bins: int
+    skipped: int
+    bins: int
+    """Of the FFT's bins, only these, after the skipped ones, are looked at."""
+    lowest_hz: float
+    bin_hz: float
+    guard: int
+    flank: int
+    block: int
+    """Bins that share one value of the noise floor."""
+    first: int
+    last: int
+    """The bins that can hold a harmonic."""
+    level: Singles
+    sums: Singles
+    background: Singles
+    salience: Singles
+    """The result. The entry after the longest frame's last bin stays zero."""
+
+
+def make_analyser(
+    step_samples: int,
+    rate: float,
+    shift_hz: float,
+    complex_samples: bool,
+    band_hz: tuple[float, float],
+    read_hz: tuple[float, float],
+) -> Analyser:
+    """``band_hz`` can hold a harmonic, and salience is wanted over ``read_hz``, which includes it."""
+    length = 2 * step_samples
+    size = max(32, 2 ** math.ceil(math.log2(_PADDING * length)))
+    fft_bins = size if complex_samples else size // 2
+    tapers = np.zeros((SCALES, length << SCALES - 1), np.float32)
+    for scale in range(SCALES):
+        count = length << scale
+        tapers[scale, :count] = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+    tapers = tapers.repeat(2 if complex_samples else 1, axis=1)
+    per_cycle = size / length
+    lowest_hz = shift_hz - rate / 2 if complex_samples else 0.0
+    guard, flank = round(_GUARD_CYCLES * per_cycle), min(round(_FLANK_CYCLES * per_cycle), fft_bins // 4)
+    block = min(round(_FLOOR_BLOCK_CYCLES * per_cycle / 2), fft_bins)
+    first, last, low, high = (
+        int(min(max((hz - lowest_hz) * size / rate, 0), fft_bins - 1)) for hz in (*band_hz, *read_hz)
+    )
+    margin = max(guard + flank, block) + 2  # A bin's two backgrounds come from this far on each side.
+    skipped = max(0, (low - margin) // block) * block
+    bins = min(fft_bins, ((high + margin) // block + 1) * block) - skipped
+    most = bins << SCALES - 1
+    level, sums, background, salience = np.zeros((4, 2 * most + 2), np.float32)
+    return Analyser(
+        fft=make_fft(size << SCALES - 1),
+        tapers=tapers,
+        length=length,
+        fft_bins=fft_bins,
+        skipped=skipped,
+        bins=bins,
+        lowest_hz=lowest_hz + skipped * rate / size,
+        bin_hz=rate / size,
+        guard=guard,
+        flank=flank,
+        block=block,
+        first=first - skipped,
+        last=last + 1 - skipped,
+        level=level,
+        sums=sums,
+        background=background,
+        salience=salience,
+    )
+
+
+BACKGROUND = np.dtype([("frames", np.float64), ("peak", np.float64)])
+"""What one channel remembers beside its floor: the frames seen, and the recent peak's log power."""
+
+
+@jit(inner=True, fastmath={"reassoc", "contract"})
+def _load_frame(analyser: Analyser, scale: int, samples: Floats, end: int) -> float:
+    """Put the tapered frame, scaled to unit energy, in the FFT. Returns its mean square, or 0 for none."""
+    count, parts = (analyser.length << scale) * samples.shape[1], samples.shape[1]
+    values, taper = samples.reshape(-1)[end * parts - count : end * parts], analyser.tapers[scale]
+    energy, measured = 0.0, _HANN_POWER * count
+    for index in range(count):
+        energy += (values[index] * taper[index]) ** 2
+    if energy != energy:  # Some samples are missing.
+        energy = 0.0
+        for index in range(count):
+            square = (values[index] * taper[index]) ** 2
+            energy += square if square == square else 0.0
+            measured -= 0.0 if square == square else taper[index] ** 2
+    if measured < 0.05 * count or energy * parts < _QUIETEST * measured:
+        return 0.0
+    gain, frame = 1 / math.sqrt(energy), analyser.fft.frame
+    for index in range(count):
+        value = np.float32(values[index] * gain) * taper[index]
+        frame[index] = value if value == value else np.float32(0)
+    padding = frame[count : 2 * analyser.fft_bins << scale]
+    for index in range(len(padding)):
+        padding[index] = 0
+    return float(energy * parts / measured)
+
+
+@jit(inner=True, fastmath=True)
+def _take_logarithms(power: Singles, count: int) -> None:
+    """In place and to within 0.005, from each float's exponent and mantissa, which vectorises."""
+    for index in range(count):
+        bits = np.float32(power[index] + np.float32(1e-12)).view(np.int32)
+        mantissa = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
+        bend = np.float32(0.3466) * mantissa * (np.float32(1) - mantissa)
+        power[index] = (np.float32(bits) * np.float32(2.0**-23) - np.float32(127) + bend) * np.float32(
+            0.693147
+        )
+
+
+@jit(inner=True, fastmath=True)
+def _update_floor(analyser: Analyser, tuning: CombTuning, floor: Floats, gain: float, offset: float) -> None:
+    """Move each block of the floor toward the middle frame. A gain of 1 starts it afresh."""
+    width = 2 * analyser.block
+    for block in range(len(floor)):
+        start = min(block * width, 2 * analyser.bins - width)
+        levels = analyser.level[start : start + width]
+        ceiling = np.float32(floor[block] - offset + tuning.floor_rise if gain < 1 else 1e3)
+        total = np.float32(0)
+        for index in range(width):
+            total += min(levels[index], ceiling)
+        floor[block] += gain * (total / width + offset - floor[block])
+
+
+@jit(inner=True, fastmath=True)
+def _fill_background(
+    analyser: Analyser, tuning: CombTuning, scale: int, floor: Floats, offset: float
+) -> None:
+    count, width = analyser.bins << scale, analyser.block << scale
+    background, level, sums = analyser.background, analyser.level, analyser.sums
+    for block in range(-1, len(floor)):
+        left, right = floor[max(block, 0)], floor[min(block + 1, len(floor) - 1)]
+        span = width
+        if block < 0 and analyser.lowest_hz == 0 and len(floor) > 1:
+            # Noise that rises toward the lowest block goes on rising within it.
+            left, span = left + tuning.rumble * min(max(left - floor[1], 0.0), _STEEPEST_NATS), width // 2
+        start, slope = np.float32(left - offset + tuning.floor_margin), np.float32((right - left) / span)
+        part = background[max(0, block * width + width // 2) : min(count, (block + 1) * width + width // 2)]
+        for index in range(len(part)):
+            part[index] = start + slope * np.float32(np.int32(index))
+
+    # Running sums of the level, mirrored at both ends, give every flank's mean.
+    guard, flank = analyser.guard, analyser.flank
+    reach = guard + flank
+    total = sums[0] = np.float32(0)
+    for index in range(reach):
+        total += level[min(reach - index, count - 1)]
+        sums[index + 1] = total
+    middle = sums[reach + 1 :]
+    for index in range(count):
+        total += level[index]
+        middle[index] = total
+    for index in range(reach):
+        total += level[max(count - 2 - index, 0)]
+        middle[count + index] = total
+    left_end, right_start, right_end = sums[flank:], sums[reach + guard + 1 :], sums[2 * reach + 1 :]
+    share, margin = np.float32(1 / flank), np.float32(tuning.flank_margin)
+    for index in range(count):
+        flanks = max(left_end[index] - sums[index], right_end[index] - right_start[index])
+        background[index] = max(background[index], flanks * share + margin)
+
+
+@jit(inner=True, fastmath=True)
+def _fill_salience(analyser: Analyser, tuning: CombTuning, scale: int, recent_peak: float) -> float:
+    """Returns the level of the highest line, which is minus infinity in effect if there is none."""
+    level, background, salience = analyser.level, analyser.background, analyser.salience
+    inside = slice(analyser.first << scale, analyser.last << scale)
+    levels, backgrounds = level[inside], background[inside]
+    peak = np.float32(-1e4)
+    for index in range(len(levels)):
+        peak = max(
+            peak, levels[index] if levels[index] > backgrounds[index] + _SIGNIFICANT else np.float32(-1e4)
+        )
+    bottom = np.float32(max(float(peak), recent_peak) - tuning.range_nats)
+    slope, knee = np.float32(1 / tuning.ramp_nats), np.float32(tuning.knee)
+    for index in range(analyser.bins << scale):
+        excess = level[index] - background[index]
+        weight = min(max((level[index] - bottom) * slope, np.float32(0)), np.float32(1))
+        salience[index] = np.float32(0.5) * (excess + np.sqrt(excess * excess + knee)) * weight
+    return float(peak)
+
+
+@jit(inner=True)
+def measure_salience(
+    analyser: Analyser,
+    tuning: CombTuning,
+    scale: int,
+    samples: Floats,
+    end: int,
+    floor: Floats,
+    remembered: np.void,
+) -> None:
+    """Fill ``analyser.salience`` for the frame of ``samples`` (n, 1 or 2) that stops before ``end``.
+
+    The middle scale also updates the channel's ``floor`` and recent peak, so it must come first.
+    """
+    count = analyser.bins << scale
+    mean_square = _load_frame(analyser, scale, samples, end)
+    if scale == 1:
+        remembered["peak"] -= tuning.peak_decay
+    if mean_square == 0 or (scale != 1 and remembered["frames"] == 0):
+        for index in range(count):
+            analyser.salience[index] = 0
+        return
+    real, skipped = samples.shape[1] == 1, analyser.skipped << scale
+    power_spectrum(analyser.fft, analyser.fft_bins << scale, real, skipped, analyser.level[:count])
+    _take_logarithms(analyser.level, count)
+    # Levels are relative to the frame, so that single precision gives the same answers at any gain.
+    offset = math.log(mean_square)
+    if scale == 1:
+        remembered["frames"] += 1
+        _update_floor(analyser, tuning, floor, max(tuning.floor_gain, 1 / remembered["frames"]), offset)
+    _fill_background(analyser, tuning, scale, floor, offset)
+    line_gain = (scale - 1) * math.log(2)  # A line stands twice as high in a frame twice as long.
+    peak = _fill_salience(analyser, tuning, scale, remembered["peak"] + line_gain - offset)
+    if scale == 1:
+        remembered["peak"] = max(remembered["peak"], peak + offset)

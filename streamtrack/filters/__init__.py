@@ -1,0 +1,1 @@
+"""The compiled Kalman filters, their smoother and their likelihood. Arrays go in and come out."""

@@ -1,0 +1,146 @@
+"""The recent past of a running filter, which the smoother, a replay and adaptation all read.
+
+Blocks count from 1, and block 0 is the state before the first sample. Frame u of the detector is centred
+on the end of block u · blocks_per_step. Rings are indexed by block, modulo their length.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from streamtrack.arrays import Floats, Indices, Records
+from streamtrack.compiler.jit import jit
+from streamtrack.filters.layout import RecordSlots, Slots
+from streamtrack.filters.link import link
+
+_SEED_POWER = 0.12
+"""The share of the input's power that every harmonic is expected to hold, so that it can grow."""
+
+MARK = np.dtype(
+    [
+        ("parked", np.bool_),  # The track's oscillators are off during this block.
+        ("cut", np.bool_),  # The track was started or parked before this block: no smoothing across.
+        # The rest are set only where a frame is centred.
+        ("path", np.int32),  # The detector's candidate, or SILENT.
+        ("checked", np.int32),  # What `path` was when the filter was last compared with it.
+        ("evidence", np.float32),
+        ("start_hz", np.float64),  # Where the filter starts after this block; NaN to carry on.
+        ("start_rate_hz_s", np.float64),
+        ("start_std_hz", np.float64),
+    ],
+    align=True,
+)
+LEVEL = np.dtype(
+    [
+        ("power", np.float64),  # The running mean square of the samples.
+        ("earlier", np.float64),  # The same, about a step earlier.
+        ("loudest", np.float64),  # Its recent peak.
+        ("noise", np.float64),  # The variance that the filter leaves unexplained.
+    ]
+)
+
+
+class FilterSpec(NamedTuple):
+    """The filter's layout and timing."""
+
+    address: int
+    slots: Slots
+    sums: RecordSlots
+    size: int
+    harmonics: int
+    order: int
+    tracks: int
+    link: int
+    scale_hz: float
+    centre: float
+    fmin: float
+    fmax: float
+    window_s: float
+    block_s: float
+    delay_hz: float
+    lead_s: float
+    """A discrete filter holds V over the next sample, so V describes half a sample later."""
+    block_samples: int
+    blocks_per_step: int
+    blocks_per_hop: int
+
+
+class ChannelRings(NamedTuple):
+    """One channel's filter. For a group of channels, every array has one more axis in front."""
+
+    samples: Floats
+    """Shape (n, 1 or 2). Block b ends just before ``origin[0] + b * block_samples``."""
+    origin: Indices
+    states: Floats
+    records: Floats
+    marks: Records
+    """Shape (ring, tracks), of `MARK`."""
+    levels: Records
+    coefficients: Floats
+    drift: Floats
+    """Each oscillator's noise in one sample, over its `driving_square`."""
+    misfit: Floats
+    """Shape (1,): the least noise variance, as a share of the samples' power."""
+
+
+@jit(inner=True)
+def channel_of(group: ChannelRings, index: int) -> ChannelRings:
+    return ChannelRings(
+        group.samples[index],
+        group.origin[index],
+        group.states[index],
+        group.records[index],
+        group.marks[index],
+        group.levels[index],
+        group.coefficients[index],
+        group.drift[index],
+        group.misfit[index],
+    )
+
+
+@jit(inner=True)
+def frame_slot(spec: FilterSpec, ring: int, frame: int) -> int:
+    return max(frame, 0) * spec.blocks_per_step % ring
+
+
+@jit(inner=True)
+def frequency_index(spec: FilterSpec, track: int) -> int:
+    return track * (2 * spec.harmonics + spec.order) + 2 * spec.harmonics
+
+
+@jit(inner=True)
+def in_hertz(spec: FilterSpec, v: float) -> tuple[float, float]:
+    """The frequency at V = ``v``, and its derivative."""
+    value, slope = link(spec.link, spec.centre + v)
+    return spec.scale_hz * value, spec.scale_hz * slope
+
+
+@jit(inner=True)
+def belief(spec: FilterSpec, state: Floats, track: int) -> tuple[float, float]:
+    """A track's frequency and its standard deviation, in a filtered ``state``."""
+    index = frequency_index(spec, track)
+    hz, slope = in_hertz(spec, state[index])
+    return hz, slope * np.sqrt(abs(state[spec.size + index * (spec.size + 1)]))
+
+
+@jit(inner=True)
+def squared_amplitude(spec: FilterSpec, state: Floats, track: int) -> float:
+    v, square = frequency_index(spec, track), 0.0
+    for index in range(v - 2 * spec.harmonics, v):
+        square += state[index] ** 2
+    return square
+
+
+@jit(inner=True)
+def total_squared_amplitude(spec: FilterSpec, state: Floats) -> float:
+    total = 0.0
+    for track in range(spec.tracks):
+        total += squared_amplitude(spec, state, track)
+    return total
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def driving_square(squared_amplitude: Any, power: Any) -> Any:
+    """What an oscillator's b² is relative to, for samples of this ``power``. It takes numbers or arrays."""
+    return squared_amplitude + 2 * _SEED_POWER * power

@@ -1,1 +1,0 @@
-"""Offline and windowed maximum likelihood. docs/fitting.md describes the method."""

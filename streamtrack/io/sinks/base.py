@@ -1,0 +1,52 @@
+"""What every consumer of estimates provides."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from streamtrack.estimates import Estimates
+from streamtrack.io.stream import Chunk, Stream
+from streamtrack.settings import Settings
+
+
+class Update(NamedTuple):
+    """What one chunk gave."""
+
+    chunk: Chunk | None
+    """None when the smoother was flushed."""
+    live: Estimates
+    smoothed: Estimates
+
+
+@dataclass(frozen=True)
+class Status:
+    """How tracking is going."""
+
+    stream: Stream | None
+    """None while a source waits for its first samples."""
+    settings: Settings
+    """With the tracker's choices in place of ``"auto"``."""
+    parameters: Mapping[str, Any]
+    """The model's current parameters, as plain values."""
+    load: float
+    """Seconds spent tracking per second of signal."""
+    delay_s: float
+    """From the newest sample to the newest smoothed row."""
+    counts: Mapping[str, int]
+    ended: bool = False
+
+
+class Sink:
+    """A consumer, called on the tracking thread. Override what is needed, and return quickly."""
+
+    def begin(self, stream: Stream, settings: Settings) -> None:
+        """A stream starts."""
+
+    def write(self, update: Update) -> None:
+        """A chunk was tracked."""
+
+    def report(self, status: Status) -> None:
+        """Called every second, when the settings change, and with ``ended`` set when a stream ends."""
+
+    def close(self) -> None:
+        """Nothing more will come: finish and release everything."""

@@ -1,0 +1,77 @@
+"""Choosing the writer for an output, and refusing outputs that would do harm or could not be written."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamtrack.errors import SettingsError, StreamtrackError, refuse_unknown
+
+if TYPE_CHECKING:
+    from streamtrack.io.sinks.base import Sink
+
+SUFFIXES = {
+    "csv": (".csv",),
+    "jsonl": (".jsonl", ".ndjson"),
+    "npz": (".npz",),
+    "mir_eval": (".txt", ".f0", ".lab"),
+    "pitchtier": (".PitchTier",),
+}
+"""Each format, with the extensions that choose it. The first is the one that `batch` writes."""
+_ALIASES = {"mir": "mir_eval", "mireval": "mir_eval", "praat": "pitchtier", "ndjson": "jsonl"}
+
+
+def format_of(path: Path | None, name: str | None = None) -> str:
+    """The format with this name, else the one for the path's extension. With no extension it is CSV."""
+    if name is not None:
+        name = name.lower().replace("-", "_")
+        refuse_unknown([name := _ALIASES.get(name, name)], SUFFIXES, "format")
+        return name
+    if path is None or not path.suffix:
+        return "csv"
+    for name, suffixes in SUFFIXES.items():
+        if path.suffix.lower() in map(str.lower, suffixes):
+            return name
+    raise SettingsError(
+        f"cannot tell the format of {path}; end its name with "
+        f"{', '.join(suffixes[0] for suffixes in SUFFIXES.values())}, or give --format"
+    )
+
+
+def open_output(
+    path: Path | None, name: str | None = None, notify: Callable[[str], None] | None = None
+) -> Sink:
+    """A sink for the smoothed rows. None is standard output. Nothing is written until a stream begins."""
+    from streamtrack.io.sinks.npz import NpzSink
+    from streamtrack.io.sinks.pitch import MirEvalSink, PitchTierSink
+    from streamtrack.io.sinks.text import CsvSink, JsonLinesSink
+    from streamtrack.io.stream import ignore
+
+    writers: dict[str, Callable[[Path | None], Sink]] = {
+        "csv": CsvSink,
+        "jsonl": JsonLinesSink,
+        "npz": NpzSink,
+        "mir_eval": partial(MirEvalSink, notify=notify or ignore),
+        "pitchtier": partial(PitchTierSink, notify=notify or ignore),
+    }
+    return writers[format_of(path, name)](path)
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, outputs that are inputs under any name, or that can't be written."""
+    inputs, earlier = [path for path in inputs if path.is_file()], set()
+    for path in outputs:
+        if path.is_file() and any(path.samefile(other) for other in inputs):
+            raise SettingsError(f"{path} is an input, and the output would overwrite it; choose another name")
+        if (real := os.path.realpath(path)) in earlier:
+            raise SettingsError(f"two outputs would both be {path}; give them different names")
+        earlier.add(real)
+        if path.is_dir():
+            raise SettingsError(f"{path} is a folder; give the name of a file, such as {path / 'track.csv'}")
+        if not path.parent.is_dir():
+            raise StreamtrackError(f"cannot write {path}: there is no folder {path.parent}; create it first")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise StreamtrackError(f"cannot write {path}: permission denied; choose another place")

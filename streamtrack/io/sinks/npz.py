@@ -1,0 +1,42 @@
+"""NumPy's ``.npz``: one array per column."""
+
+import zipfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from streamtrack.estimates import Estimates
+from streamtrack.io.sinks.base import Sink, Update
+from streamtrack.io.sinks.text import column_names
+from streamtrack.io.sinks.whole import Spool, whole_file
+from streamtrack.io.stream import Stream
+from streamtrack.settings import Settings
+
+
+class NpzSink(Sink):
+    def __init__(self, path: Path | None) -> None:
+        self._path = path
+        self._spool: Spool | None = None
+
+    def begin(self, stream: Stream, settings: Settings) -> None:
+        if self._spool is None:
+            empty = Estimates.from_columns(dict.fromkeys(column_names(settings.carrier is not None), ()))
+            self._spool = Spool([(name, column.dtype) for name, column in empty.columns().items()])
+
+    def write(self, update: Update) -> None:
+        if self._spool is not None:
+            self._spool.append(update.smoothed.columns())
+
+    def close(self) -> None:
+        spool, self._spool = self._spool, None
+        if spool is None:
+            return
+        with closing(spool), whole_file(self._path) as file, zipfile.ZipFile(file, "w") as archive:
+            for name in spool.dtype.names or ():
+                header = {"descr": spool.dtype[name].str, "fortran_order": False, "shape": (spool.count,)}
+                # ZipInfo's default date is fixed, so equal rows give equal files.
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                    np.lib.format.write_array_header_1_0(member, header)
+                    for block in spool.blocks():
+                        member.write(block[name].tobytes())

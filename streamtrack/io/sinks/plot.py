@@ -1,0 +1,185 @@
+"""A saved picture: each track and its 95% interval over a spectrogram."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from streamtrack.errors import SettingsError
+from streamtrack.estimates import Estimates
+from streamtrack.io.sinks.base import Sink, Status, Update
+from streamtrack.io.sinks.history import RowHistory, SampleHistory
+from streamtrack.io.sinks.whole import whole_file
+from streamtrack.io.stream import Chunk, Stream
+from streamtrack.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CHANNELS = 4
+SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_COLOURS = ("#e6194b", "#0072e3", "#00a651", "#ff8c00", "#b02fd6", "#00b8c4", "#c9a400", "#ff5fb0")
+_MOST_DB, _LEAST_DB = 70, 25
+
+
+class PlotSink(Sink):
+    """Draws the newest stream when it is closed, with a panel for each of the first few channels."""
+
+    def __init__(self, path: Path) -> None:
+        if path.suffix.lower() not in SUFFIXES:
+            raise SettingsError(f"cannot draw {path}; end its name with one of {', '.join(SUFFIXES)}")
+        self._path = path
+        self._picture: _Picture | None = None
+
+    def begin(self, stream: Stream, settings: Settings) -> None:
+        if self._picture is None or not self._picture.go_on_with(stream):
+            self._picture = _Picture(stream, settings)
+
+    def write(self, update: Update) -> None:
+        if (picture := self._picture) is not None:
+            if update.chunk is not None:
+                picture.samples.add(update.chunk)
+            picture.rows.add(update.smoothed[update.smoothed.channel < picture.channels.stop])
+
+    def report(self, status: Status) -> None:
+        if self._picture is not None:
+            self._picture.settings = status.settings
+
+    def close(self) -> None:
+        picture, self._picture = self._picture, None
+        if picture is not None and picture.samples.count:
+            picture.save(self._path)
+
+
+class _Picture:
+    def __init__(self, stream: Stream, settings: Settings) -> None:
+        self.stream, self.settings = stream, settings
+        self.channels = range(
+            stream.first_channel, stream.first_channel + min(stream.channels, MOST_CHANNELS)
+        )
+        self.samples = SampleHistory(stream, len(self.channels))
+        self.rows = RowHistory()
+
+    @property
+    def _duration_s(self) -> float:
+        return self.samples.count / self.stream.sample_rate
+
+    def go_on_with(self, stream: Stream) -> bool:
+        """Carry on if the new stream is this one retuned, as in a SigMF recording with several captures."""
+        old = self.stream
+        gap = round((stream.start_s - old.start_s) * old.sample_rate) - self.samples.count
+        if gap < 0 or (old.sample_rate, old.channels, old.iq) != (
+            stream.sample_rate,
+            stream.channels,
+            stream.iq,
+        ):
+            return False
+        self.samples.add(Chunk(old, np.empty((0, old.channels)), gap))
+        self.stream = replace(old, centre_hz=None)
+        return True
+
+    def save(self, path: Path) -> None:
+        from matplotlib.figure import Figure
+
+        stream, rows = self.stream, self.rows.rows()
+        figure = Figure(figsize=(12, 2.5 + 3 * len(self.channels)), dpi=120, layout="constrained")
+        panels = figure.subplots(len(self.channels), sharex=True, squeeze=False)[:, 0]
+        # Beside a far origin, such as a date's, the ticks would have no room for the digits that change.
+        origin_s = stream.start_s if abs(stream.start_s) > 1000 * self._duration_s else 0.0
+        unit, per_s = ("ms", 1e3) if self._duration_s < 0.1 else ("s", 1.0)
+        for panel, channel in zip(panels, self.channels, strict=True):
+            self._draw(panel, channel, rows[rows.channel == channel], origin_s, per_s)
+        panels[-1].set_xlabel(f"Time ({unit})" + (f" after {origin_s:.15g} s" if origin_s else ""))
+        shown = f" (first {MOST_CHANNELS} of {stream.channels} channels)" * (stream.channels > MOST_CHANNELS)
+        name = "".join(letter if letter.isprintable() else "?" for letter in stream.name)
+        figure.suptitle(name + shown, parse_math=False)
+        with whole_file(path) as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(file, format=path.suffix[1:].lower())
+
+    def _draw(self, panel: Axes, channel: int, rows: Estimates, origin_s: float, per_s: float) -> None:
+        size, low_hz, high_hz = self._view(rows[rows.locked])
+        unit, per_hz = ("kHz", 1e-3) if high_hz - low_hz >= 10_000 else ("Hz", 1.0)
+        start, end = (self.stream.start_s - origin_s + np.array([0, self._duration_s])) * per_s
+        image, (bottom_hz, top_hz) = self.samples.spectrogram(
+            channel - self.channels.start, size, low_hz, high_hz
+        )
+        levels_db = 20 * np.log10(np.maximum(np.nan_to_num(image), np.finfo(np.float32).tiny))
+        floor_db, peak_db = np.percentile(levels_db, [40, 99.95])
+        range_db = np.clip(peak_db - floor_db, _LEAST_DB, _MOST_DB)
+        floor_db = max(floor_db, peak_db - range_db)
+        panel.imshow(
+            levels_db,
+            cmap="Greys",
+            vmin=floor_db,
+            vmax=floor_db + 1.5 * range_db,  # The peaks stay short of black, so that the track shows on them.
+            origin="lower",
+            aspect="auto",
+            interpolation="bilinear",
+            extent=(start, end, bottom_hz * per_hz, top_hz * per_hz),
+        )
+        for track in np.unique(rows.track[rows.locked]):
+            own, colour = rows[rows.track == track], _COLOURS[track % len(_COLOURS)]
+            times, scale = (own.time_s - origin_s) * per_s, np.where(own.locked, per_hz, np.nan)
+            label = f"track {track}" if self.settings.tracks > 1 else "track"
+            band = panel.fill_between(
+                times, own.low_hz * scale, own.high_hz * scale, color=colour, alpha=0.3, lw=0
+            )
+            # A locked row between unlocked ones has no line to show it.
+            alone = own.locked & (np.convolve(own.locked, [1, 1, 1])[1:-1] == 1)
+            panel.plot(
+                times,
+                own.frequency_hz * scale,
+                ".-",
+                color=colour,
+                lw=1.4,
+                ms=2,
+                markevery=alone,
+                label=label,
+            )
+        if rows.locked.any():
+            panel.legend(
+                [*panel.lines, band],
+                [*(str(line.get_label()) for line in panel.lines), "95% interval"],
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                ncols=9,
+                frameon=False,
+                borderaxespad=0,
+            )
+        several = self.stream.channels > 1 or channel > 0
+        locked = f"locked in {rows.locked.mean():.0%} of rows" if rows.locked.any() else "nothing locked"
+        panel.set_title(f"channel {channel}: " * several + locked, loc="left", fontsize="medium")
+        centre = f" from {self.stream.centre_hz / 1e6:.9g} MHz" if self.stream.centre_hz else ""
+        panel.set(
+            xlim=(start, end), ylim=(low_hz * per_hz, high_hz * per_hz), ylabel=f"Frequency ({unit}){centre}"
+        )
+        panel.ticklabel_format(useOffset=False)
+        if self.settings.carrier is not None:
+            speed = self.settings.wave_speed / (2 * self.settings.carrier) / per_hz
+            axis = panel.secondary_yaxis(
+                "right", functions=(partial(np.multiply, speed), partial(np.multiply, 1 / speed))
+            )
+            axis.set_ylabel("Velocity (m/s)")
+
+    def _view(self, locked: Estimates) -> tuple[int, float, float]:
+        """The spectrogram's frame in samples, and the band to show in Hz."""
+        settings, rate = self.settings, self.stream.sample_rate
+        lowest_hz = -rate / 2 if self.stream.iq else 0.0
+        longest_s = self._duration_s / 8
+        if not len(locked):
+            low_hz = lowest_hz if isinstance(settings.fmin, str) else max(settings.fmin, lowest_hz)
+            high_hz = rate / 2 if isinstance(settings.fmax, str) else min(settings.fmax, rate / 2)
+            return self.samples.frame_size(min(200 / (high_hz - low_hz), longest_s)), low_hz, high_hz
+        low_hz, high_hz = np.percentile(locked.frequency_hz, [0.2, 99.8])
+        # A sweep is sharpest in a frame of about 1/sqrt(rate), and finer bins than pixels show nothing more.
+        sweep_hz_s = np.percentile(np.abs(locked.rate_hz_s), 75)
+        finest_hz = max(np.sqrt(sweep_hz_s) / 1.5, (high_hz - low_hz) / 200, 1 / longest_s)
+        size = self.samples.frame_size(1 / finest_hz)
+        margin_hz = max(0.25 * (high_hz - low_hz), 2 * rate / size, 4 * np.median(locked.std_hz))
+        return size, max(low_hz - margin_hz, lowest_hz), min(high_hz + margin_hz, rate / 2)

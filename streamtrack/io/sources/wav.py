@@ -1,0 +1,71 @@
+"""The header of an uncompressed WAV, for what libsndfile handles badly: pipes and crashes."""
+
+import struct
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtrack.io.dtypes import Integer24, SampleType, sample_type
+
+MAGIC = (b"RIFF", b"RF64")
+_MOST_HEADER_BYTES = 2**22
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_TYPES = {
+    (_PCM, 1): "ru8",
+    (_PCM, 2): "ri16_le",
+    (_PCM, 4): "ri32_le",
+    (_FLOAT, 4): "rf32_le",
+    (_FLOAT, 8): "rf64_le",
+}
+_UNKNOWN_SIZE = 0x7FFF0000
+"""Programs that write to a pipe put 0, or a number near 2**31 or 2**32, where the size belongs."""
+
+
+class WavHeader(NamedTuple):
+    kind: SampleType
+    channels: int
+    sample_rate: int
+    offset: int
+    """Of the first sample, in bytes."""
+    size: int | None
+    """Bytes of samples, where the header gives a believable number."""
+
+
+def read_header(first_bytes: Callable[[int], bytes]) -> WavHeader | None:
+    """``first_bytes(count)`` gives the start of the file. None unless it is a plain WAV."""
+    start = first_bytes(12)
+    if not start.startswith(MAGIC) or start[8:] != b"WAVE":
+        return None
+    position, description = 12, b""
+    while position < _MOST_HEADER_BYTES and len(chunk := first_bytes(position + 8)[position:]) == 8:
+        name, size = struct.unpack("<4sI", chunk)
+        position += 8
+        if name == b"data":
+            return _describe(description, position, size if 0 < size < _UNKNOWN_SIZE else None)
+        if name == b"fmt ":
+            description = first_bytes(position + min(size, 40))[position:]
+        position += size + size % 2
+    return None
+
+
+def _describe(description: bytes, offset: int, size: int | None) -> WavHeader | None:
+    if len(description) < 16:
+        return None
+    tag, channels, sample_rate, _, frame, bits = struct.unpack_from("<HHIIHH", description)
+    if not channels or frame % channels:
+        return None
+    width = frame // channels
+    kind: SampleType
+    if tag == _PCM and bits == 24 and width == 4:
+        # arecord's S24_LE: the low three bytes of four. An extensible header would mean the high three.
+        kind = Integer24("24-bit", np.dtype("V4"), iq=False)
+    else:
+        tag = int.from_bytes(description[24:26], "little") if tag == _EXTENSIBLE else tag
+        if (tag, width) == (_PCM, 3):
+            kind = Integer24("24-bit", np.dtype("V3"), iq=False)
+        elif (tag, width) in _TYPES:
+            kind = sample_type(_TYPES[tag, width])
+        else:
+            return None
+    return WavHeader(kind, channels, sample_rate, offset, size)

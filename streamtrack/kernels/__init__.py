@@ -1,1 +1,0 @@
-"""Numba step functions: arrays in, arrays out, no I/O."""

@@ -1,1 +1,0 @@
-"""Detection, acquisition and loss of lock."""

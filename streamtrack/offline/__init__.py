@@ -1,0 +1,1 @@
+"""Tracking and fitting a whole recording."""

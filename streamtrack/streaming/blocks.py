@@ -1,0 +1,245 @@
+"""One block of the filter: starting or parking tracks, setting the noise levels, and running the kernel."""
+
+import math
+from typing import NamedTuple
+
+from streamtrack.arrays import Floats
+from streamtrack.compiler.call import call_advance
+from streamtrack.compiler.jit import jit
+from streamtrack.conditioning.plan import STEPS_PER_WINDOW
+from streamtrack.detection.interface import SILENT
+from streamtrack.filters.link import LINEAR, inverse_link
+from streamtrack.filters.rings import (
+    ChannelRings,
+    FilterSpec,
+    belief,
+    driving_square,
+    frame_slot,
+    frequency_index,
+    in_hertz,
+    total_squared_amplitude,
+)
+from streamtrack.streaming.tuning import Tuning
+
+_PATIENCE_FRAMES = 3
+_DIED_AWAY = 1e-6  # After a fall of 60 dB a sound is over, and whatever comes next is a new one.
+_MOST_OVER_TRACKED = 10.0
+_FEWEST_NOISE_SAMPLES = 32.0
+
+
+@jit(inline="always")
+def block_samples(spec: FilterSpec, channel: ChannelRings, block: int) -> Floats:
+    end = channel.origin[0] + block * spec.block_samples
+    return channel.samples[end - spec.block_samples : end]
+
+
+@jit(inner=True, fastmath={"reassoc", "contract"})
+def _squares(samples: Floats) -> tuple[float, float]:
+    """The sum of the measured samples' squares, and how many they are."""
+    values, total, count = samples.reshape(-1), 0.0, 0.0
+    for index in range(len(values)):
+        value = values[index]
+        total += value * value if value == value else 0.0
+        count += 1.0 if value == value else 0.0
+    return total, count
+
+
+@jit(inner=True)
+def _reset(
+    spec: FilterSpec,
+    state: Floats,
+    track: int,
+    hz: float,
+    rate_hz_s: float,
+    std_hz: float,
+    rate_std: float,
+    power: float,
+) -> None:
+    """Forget a track, and give it a frequency and oscillators of unknown phase."""
+    n, v = spec.size, frequency_index(spec, track)
+    lowest_hz = spec.fmin if spec.link == LINEAR else max(spec.fmin, 1e-4 * spec.fmax)
+    level = inverse_link(spec.link, min(max(hz, lowest_hz), spec.fmax) / spec.scale_hz) - spec.centre
+    slope = in_hertz(spec, level)[1]
+    for i in range(v - 2 * spec.harmonics, v + spec.order):
+        for j in range(n):
+            state[n + i * n + j] = state[n + j * n + i] = 0.0
+        state[i], state[n + i * (n + 1)] = 0.0, power
+    state[v], state[n + v * (n + 1)] = level, (std_hz / slope) ** 2
+    for derivative in range(1, spec.order):
+        state[n + (v + derivative) * (n + 1)] = (rate_std / spec.window_s ** (derivative + 1) / slope) ** 2
+    if spec.order > 1:
+        state[v + 1] = rate_hz_s / slope
+
+
+@jit(inner=True)
+def _is_lost(
+    spec: FilterSpec, tuning: Tuning, channel: ChannelRings, frame: int, track: int, hz: float, std_hz: float
+) -> bool:
+    """Whether a track has nothing to follow. One of several stops sooner, lest it take another's line."""
+    margin_hz = 2 / spec.window_s
+    # Near 0 Hz a positive link is flat, and a filter that has slid there looks sure of itself.
+    lowest_hz = max(spec.fmin - margin_hz, spec.fmin / 2 if spec.fmin > 0 else -math.inf)
+    if not (lowest_hz < hz < spec.fmax + margin_hz and std_hz < math.inf):
+        return True
+    unsure = std_hz * spec.window_s > tuning.park_std
+    for back in range(1, 2 if unsure else _PATIENCE_FRAMES + 1):
+        if channel.marks[frame_slot(spec, len(channel.marks), frame - back), track]["path"] != SILENT:
+            return False
+    return unsure or spec.tracks > 1
+
+
+@jit(inner=True)
+def begin_block(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, block: int) -> None:
+    """Set the block's state and the coefficients, ready for the kernel."""
+    ring = len(channel.states)
+    previous, state = channel.states[(block - 1) % ring], channel.states[block % ring]
+    for index in range(len(state)):
+        state[index] = previous[index]
+    power = _measure_levels(spec, tuning, channel, block)
+    for track in range(spec.tracks):
+        _start_or_park(spec, tuning, channel, block, track)
+        parked = channel.marks[block % ring, track]["parked"]
+        first = frequency_index(spec, track) - 2 * spec.harmonics
+        for harmonic in range(spec.harmonics):
+            square = state[first + 2 * harmonic] ** 2 + state[first + 2 * harmonic + 1] ** 2
+            place = track * spec.harmonics + harmonic
+            noise = channel.drift[place] * driving_square(square, power)
+            channel.coefficients[spec.slots.oscillator_noise + place] = 0.0 if parked else noise
+
+
+@jit(inner=True)
+def _measure_levels(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, block: int) -> float:
+    """Update the running power, which is returned, and set the noise variance that the block runs with."""
+    before, slot = (block - 1) % len(channel.states), block % len(channel.states)
+    samples = block_samples(spec, channel, block)
+    total, count = _squares(samples)
+    power, earlier = channel.levels[before]["power"], channel.levels[before]["earlier"]
+    if count:
+        gain = 1 - math.exp(-1 / spec.blocks_per_step)
+        earlier += gain * (power - earlier)
+        power += (gain if power else 1.0) * (total / count - power)
+    channel.levels[slot]["power"], channel.levels[slot]["earlier"] = power, earlier
+    fading = 1 - tuning.fade_decay / spec.blocks_per_step
+    loudest = fading * channel.levels[before]["loudest"]
+    # A click that swamps a running track is no sound to compare what follows with.
+    tracked = total_squared_amplitude(spec, channel.states[slot])
+    tonal = min(power, _MOST_OVER_TRACKED * tracked) if tracked else power
+    channel.levels[slot]["loudest"] = tonal if power < _DIED_AWAY * loudest else max(tonal, loudest)
+    # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
+    surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
+    channel.coefficients[spec.slots.noise_variance] = max(
+        channel.levels[before]["noise"], channel.misfit[0] * (power + tuning.surprise_noise * surprise)
+    )
+    return float(power)
+
+
+@jit(inner=True)
+def _start_or_park(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, block: int, track: int) -> None:
+    """In the first block of a step, start a track where that was ordered, or park it if it is lost."""
+    ring = len(channel.states)
+    state, power = channel.states[block % ring], channel.levels[block % ring]["power"]
+    order, mark = channel.marks[(block - 1) % ring, track], channel.marks[block % ring, track]
+    mark["parked"], mark["cut"] = order["parked"], False
+    frame, inside = divmod(block - 1, spec.blocks_per_step)
+    if inside:
+        return
+    if not math.isnan(order["start_hz"]):
+        mark["parked"], mark["cut"] = False, True
+        hz, rate_hz_s, std_hz = order["start_hz"], order["start_rate_hz_s"], order["start_std_hz"]
+        _reset(spec, state, track, hz, rate_hz_s, std_hz, tuning.start_rate_std, power)
+    elif not order["parked"]:
+        hz, std_hz = belief(spec, state, track)
+        if _is_lost(spec, tuning, channel, frame, track, hz, std_hz):
+            mark["parked"] = mark["cut"] = True
+            if not std_hz < spec.fmax - spec.fmin or math.isnan(hz):
+                hz, std_hz = (spec.fmin + spec.fmax) / 2, spec.fmax - spec.fmin
+            _reset(spec, state, track, hz, 0.0, std_hz, 0.0, 0.0)
+        elif channel.marks[frame_slot(spec, ring, frame - 1), track]["path"] == SILENT:
+            for derivative in range(1, spec.order):
+                state[frequency_index(spec, track) + derivative] *= tuning.coast
+
+
+@jit(inner=True)
+def end_block(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, block: int) -> None:
+    """Update the noise estimate, and cut the smoother's chain for the tracks that were reset."""
+    ring, n, sums = len(channel.states), spec.size, spec.sums
+    slot = block % ring
+    record, level = channel.records[slot], channel.levels[slot]
+    idle = True
+    for track in range(spec.tracks):
+        idle = idle and channel.marks[slot, track]["parked"]
+        if channel.marks[slot, track]["cut"]:
+            v = frequency_index(spec, track)
+            for i in range(v - 2 * spec.harmonics, v + spec.order):
+                record[sums.correction + i] = 0.0
+                for j in range(n):
+                    record[sums.transition + j * n + i] = 0.0
+                    record[sums.information + j * n + i] = record[sums.information + i * n + j] = 0.0
+
+    noise, count = channel.levels[(block - 1) % ring]["noise"], record[sums.measurements]
+    if idle or not noise > 0:
+        noise = level["power"]
+    elif count:
+        # e²/S averages 1 when the noise variance is right.
+        seen = channel.coefficients[spec.slots.noise_variance] * record[sums.normalised_error] / count
+        window_samples = STEPS_PER_WINDOW * spec.blocks_per_step * spec.block_samples
+        memory = max(tuning.noise_windows * window_samples, _FEWEST_NOISE_SAMPLES)
+        noise += (1 - math.exp(-spec.block_samples / memory)) * (seen - noise)
+    level["noise"] = min(noise, 4 * level["power"])
+
+
+@jit(inner=True)
+def run_block(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, block: int) -> None:
+    begin_block(spec, tuning, channel, block)
+    slot, samples = block % len(channel.states), block_samples(spec, channel, block)
+    call_advance(
+        spec.address,
+        channel.states[slot],
+        channel.coefficients,
+        samples,
+        len(samples),
+        channel.records[slot],
+    )
+    end_block(spec, tuning, channel, block)
+
+
+class LaneBuffers(NamedTuple):
+    """The kernel's arguments for a group of channels, each of shape (slots, lanes)."""
+
+    state: Floats
+    coefficients: Floats
+    samples: Floats
+    record: Floats
+
+
+@jit(inner=True)
+def run_lanes(address: int, buffers: LaneBuffers, spec: FilterSpec, group: ChannelRings, block: int) -> None:
+    """Run a block that has begun in every channel of ``group``, side by side."""
+    state, coefficients, samples, record = (
+        buffers.state,
+        buffers.coefficients,
+        buffers.samples,
+        buffers.record,
+    )
+    slot, parts = block % group.states.shape[1], group.samples.shape[2]
+    for lane in range(len(group.states)):
+        end = group.origin[lane, 0] + block * spec.block_samples
+        _put(group.states[lane, slot], state, lane)
+        _put(group.coefficients[lane], coefficients, lane)
+        _put(group.samples[lane].reshape(-1)[(end - spec.block_samples) * parts : end * parts], samples, lane)
+    call_advance(address, state, coefficients, samples, spec.block_samples, record)
+    for lane in range(len(group.states)):
+        _take(state, lane, group.states[lane, slot])
+        _take(record, lane, group.records[lane, slot])
+
+
+@jit(inner=True)
+def _put(values: Floats, lanes: Floats, lane: int) -> None:
+    for index in range(len(values)):
+        lanes[index, lane] = values[index]
+
+
+@jit(inner=True)
+def _take(lanes: Floats, lane: int, values: Floats) -> None:
+    for index in range(len(values)):
+        values[index] = lanes[index, lane]

@@ -1,0 +1,204 @@
+"""A few channels under one plan: samples in, live and smoothed rows out."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamtrack.adaptation.dynamics import Dynamics
+from streamtrack.adaptation.interface import Adapter, FilterView
+from streamtrack.arrays import Records
+from streamtrack.compiler.jit import shortcut
+from streamtrack.conditioning.conditioner import Conditioner
+from streamtrack.conditioning.plan import Plan
+from streamtrack.detection.choice import detector_for
+from streamtrack.detection.interface import OPEN_FRAMES, MakeDetector
+from streamtrack.streaming import loop
+from streamtrack.streaming.allocation import check_memory, make_spec, make_state
+from streamtrack.streaming.rows import ROW
+from streamtrack.streaming.tuning import Tuning
+
+_NO_LAG = 2**62
+
+
+class Rows(NamedTuple):
+    """Consecutive rows."""
+
+    first: int
+    """The first row's number of hops from the start of the stream."""
+    values: Records
+    """Shape (hops, channels, tracks), of `ROW`."""
+
+
+class Engine:
+    """Conditions, detects, filters and smooths up to `allocation.LANES` channels.
+
+    Args:
+        adapter: Chooses the model's parameters.
+        first_input: The index in the stream of the first sample that will be given.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        channels: int,
+        adapter: Adapter,
+        first_input: int = 0,
+        *,
+        make_detector: MakeDetector = detector_for,
+        tuning: Tuning | None = None,
+    ) -> None:
+        self.plan, self.channels, self.adapter, self.structure = plan, channels, adapter, adapter.structure
+        self.head = 0
+        """The last block that has run."""
+        self.sharing = channels
+        """How many channels share the limit on memory."""
+        self._loop = loop.run
+        hop_samples = plan.block_samples * plan.blocks_per_hop
+        self._first_hop = math.ceil(first_input / (plan.ratio * hop_samples))
+        self._live_hops = self._smoothed_hops = 0
+        self._conditioner = Conditioner(plan, channels, first_input, self._first_hop * hop_samples)
+        self._detector = make_detector(plan, channels)
+        parameters, delay_hz = adapter.parameters(adapter.first), self._conditioner.highpass.delay_hz
+        spec = make_spec(plan, self.structure, parameters, delay_hz)
+        self.state = make_state(plan, self.structure, spec, tuning or Tuning(), self._detector, channels)
+        self._set_dynamics(slice(None), adapter.first)
+
+        # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
+        self._history = (OPEN_FRAMES + 2) * plan.step_samples
+        self._filled = self._history + plan.block_samples - 1
+        self._replace_channels(samples=np.full((channels, self._filled, self.structure.measurements), np.nan))
+        self.state.channels.origin[:] = self._history
+
+    def _set_dynamics(self, channels: slice | int, dynamics: Dynamics) -> None:
+        """Change some channels' dynamics from the next block on. The state is kept, so no track jumps."""
+        coefficients, slots, group = (
+            self.adapter.coefficients(dynamics),
+            self.state.spec.slots,
+            self.state.channels,
+        )
+        group.coefficients[channels] = coefficients
+        group.drift[channels] = coefficients[slots.oscillator_noise : slots.prior_transition]
+        group.misfit[channels] = dynamics.misfit
+
+    def check_room(self, count: int) -> None:
+        """Refuse ``count`` more samples that ``lag="full"`` could not hold. A flush still works."""
+        if self.plan.lag_blocks is None:
+            check_memory(
+                self.plan, self.sharing, self.head + count // self.plan.ratio // self.plan.block_samples
+            )
+
+    def process(self, samples: NDArray[Any]) -> tuple[Rows, Rows]:
+        """The live and the smoothed rows that (n, channels) more ``samples`` give."""
+        self.check_room(len(samples))
+        self._append(samples)
+        last = self._whole_blocks()
+        return self._run(last, last)
+
+    def flush(self) -> tuple[Rows, Rows]:
+        """The remaining rows. The engine takes nothing after this."""
+        self._append(self._conditioner.tail())
+        last, plan = self._whole_blocks(), self.plan
+        # Missing samples let the last part of a block run, and the longest windows reach the last frames.
+        beyond = (self._detector.settling_steps + 1) * plan.step_samples + plan.block_samples
+        start = self._extend(beyond)
+        self.state.channels.samples[:, start : self._filled] = np.nan
+        live, smoothed = self._run(self._whole_blocks(), last)
+        self.adapter.close()
+        return live, Rows(smoothed.first, np.concatenate([smoothed.values, self.pending(last).values]))
+
+    def pending(self, last: int) -> Rows:
+        """The rows up to block ``last`` that are still within the lag, smoothed with what has come so far."""
+        rest = self._new_rows(self._hops_through(last) - self._smoothed_hops)
+        if len(rest):
+            first = self._smoothed_hops * self.plan.blocks_per_hop + 1
+            blocks = self.head - first + 1
+            means, variances = (
+                np.empty((blocks, self.structure.size)),
+                np.empty((blocks, self.structure.tracks)),
+            )
+            loop.finish(self.state, first, self.head, means, variances, rest)
+        return Rows(self._first_hop + self._smoothed_hops, rest)
+
+    def next_times_s(self) -> tuple[float, float]:
+        """The times of the next live row and the next smoothed row, from the start of the stream."""
+        hop_s = self.plan.hop_s
+        return (self._first_hop + self._live_hops) * hop_s, (self._first_hop + self._smoothed_hops) * hop_s
+
+    def _whole_blocks(self) -> int:
+        return (self._filled - int(self.state.channels.origin[0, 0])) // self.plan.block_samples
+
+    def _hops_through(self, block: int) -> int:
+        return max(0, -(-block // self.plan.blocks_per_hop))
+
+    def _new_rows(self, hops: int) -> Records:
+        return np.empty((hops, self.channels, self.structure.tracks), ROW)
+
+    def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
+        """Stop for the adapter at fixed blocks, so that what it does cannot depend on the chunks."""
+        period, parts = self.adapter.review_blocks, []
+        while period and (stop := (self.head // period + 1) * period) <= last_with_rows:
+            parts.append(self._run_blocks(stop, stop))
+            view = FilterView(self.state.spec, self.state.channels, self.state.candidates, self.head)
+            for channel, dynamics in self.adapter.review(view).items():
+                self._set_dynamics(channel, dynamics)
+        parts.append(self._run_blocks(last, last_with_rows))
+        if len(parts) == 1:
+            return parts[0]
+        live, smoothed = (
+            Rows(rows[0].first, np.concatenate([part.values for part in rows]))
+            for rows in zip(*parts, strict=True)
+        )
+        return live, smoothed
+
+    def _run_blocks(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
+        lag = self.plan.lag_blocks
+        if lag is None:
+            lag = _NO_LAG
+            self._lengthen_rings(last + 1)
+        live = self._new_rows(self._hops_through(last_with_rows) - self._live_hops)
+        smoothed = self._new_rows(self._hops_through(min(last - lag, last_with_rows)) - self._smoothed_hops)
+        if last > self.head:
+            self._loop(self.state, self.head + 1, last, lag, live, smoothed)
+            if self._loop is loop.run:
+                self._loop = shortcut(loop.run)
+        rows = (
+            Rows(self._first_hop + self._live_hops, live),
+            Rows(self._first_hop + self._smoothed_hops, smoothed),
+        )
+        self.head = last
+        self._live_hops += len(live)
+        self._smoothed_hops += len(smoothed)
+        return rows
+
+    def _append(self, samples: NDArray[Any]) -> None:
+        start = self._extend(self._conditioner.outputs_for(len(samples)))
+        self._conditioner.write(samples, self.state.channels.samples, start)
+
+    def _extend(self, count: int) -> int:
+        """Make room for ``count`` more conditioned samples, and return where they go."""
+        samples, origin = self.state.channels.samples, self.state.channels.origin
+        if self._filled + count > samples.shape[1]:
+            spent = max(0, int(origin[0, 0]) + self.head * self.plan.block_samples - self._history)
+            kept = samples[:, spent : self._filled]
+            self._filled -= spent
+            origin -= spent
+            if (size := 2 * self._filled + count) > samples.shape[1]:
+                samples = np.empty((len(samples), size + size // 4, samples.shape[2]))
+                self._replace_channels(samples=samples)
+            samples[:, : self._filled] = kept
+        self._filled += count
+        return self._filled - count
+
+    def _lengthen_rings(self, blocks: int) -> None:
+        """For ``lag="full"``, the rings never wrap."""
+        if blocks > (length := self.state.channels.states.shape[1]):
+            for name in ("states", "records", "marks", "levels"):
+                old = getattr(self.state.channels, name)
+                new = np.zeros((len(old), max(blocks, 2 * length), *old.shape[2:]), old.dtype)
+                new[:, : self.head + 1] = old[:, : self.head + 1]
+                self._replace_channels(**{name: new})
+
+    def _replace_channels(self, **arrays: NDArray[Any]) -> None:
+        self.state = self.state._replace(channels=self.state.channels._replace(**arrays))

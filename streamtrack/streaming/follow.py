@@ -1,0 +1,128 @@
+"""Keeping the filter on the detector's path.
+
+The detector only proposes. While the filter agrees with the path it runs untouched. Where a revised
+path disagrees, the filter goes back to that frame, starts there, and replays the samples since.
+"""
+
+import math
+
+from streamtrack.compiler.jit import jit
+from streamtrack.conditioning.plan import STEPS_PER_WINDOW
+from streamtrack.detection.interface import GLIDE_POINTS, OPEN_FRAMES, SILENT, Candidates
+from streamtrack.filters.rings import ChannelRings, FilterSpec, belief, frame_slot
+from streamtrack.streaming.blocks import run_block
+from streamtrack.streaming.tuning import Tuning
+
+_CROSSING_CYCLES = 3.0
+
+
+@jit(inner=True)
+def _disagrees(
+    spec: FilterSpec, tuning: Tuning, candidates: Candidates, channel: ChannelRings, frame: int, track: int
+) -> bool:
+    slot = frame_slot(spec, len(channel.marks), frame)
+    mark = channel.marks[slot, track]
+    mark["checked"] = candidate = mark["path"]
+    # A frame that is centred in a gap, or past the end, holds too little to overrule the filter.
+    if candidate == SILENT or not channel.records[slot, spec.sums.measurements]:
+        return False
+    for other in range(spec.tracks):
+        # Where lines cross, the detector sees one, and only the joint filter can tell them apart.
+        if other != track and not channel.marks[slot, other]["parked"]:
+            apart_hz = abs(belief(spec, channel.states[slot], other)[0] - candidates.frequency_hz[candidate])
+            if apart_hz * spec.window_s < (1.0 if mark["parked"] else _CROSSING_CYCLES):
+                return False
+    hz, std_hz = belief(spec, channel.states[slot], track)
+    onset = channel.marks[frame_slot(spec, len(channel.marks), frame - 1), track]["path"] == SILENT
+    if onset and std_hz > tuning.onset_std * candidates.spacing_hz[candidate]:
+        return True  # Near by luck.
+    level = channel.levels[slot]
+    points = tuning.tolerance * (2 if level["noise"] < tuning.trusted_noise * level["power"] else 1)
+    return bool(
+        mark["parked"]
+        or not abs(hz - candidates.frequency_hz[candidate]) < points * candidates.spacing_hz[candidate]
+    )
+
+
+@jit(inner=True)
+def _path_rate(
+    spec: FilterSpec, candidates: Candidates, channel: ChannelRings, frame: int, newest: int, track: int
+) -> float:
+    """The path's slope in Hz/s, over the next few frames for which it glides."""
+    ring = len(channel.marks)
+    first = last = channel.marks[frame_slot(spec, ring, frame), track]["path"]
+    frames = 0
+    while frames < 3 and frame + frames < newest and last != SILENT:
+        following = channel.marks[frame_slot(spec, ring, frame + frames + 1), track]["path"]
+        if following == SILENT or abs(following - last) > GLIDE_POINTS:
+            break
+        last, frames = following, frames + 1
+    if frames == 0:
+        return 0.0
+    return (
+        float(candidates.frequency_hz[last] - candidates.frequency_hz[first])
+        * STEPS_PER_WINDOW
+        / (frames * spec.window_s)
+    )
+
+
+@jit(inner=True)
+def _order_start(
+    spec: FilterSpec,
+    tuning: Tuning,
+    candidates: Candidates,
+    channel: ChannelRings,
+    frame: int,
+    newest: int,
+    track: int,
+) -> None:
+    """Have the track start a step before ``frame``, so that the row there has samples on both sides."""
+    ring = len(channel.marks)
+    candidate = channel.marks[frame_slot(spec, ring, frame), track]["path"]
+    order = channel.marks[frame_slot(spec, ring, frame - 1), track]
+    order["start_rate_hz_s"] = rate_hz_s = _path_rate(spec, candidates, channel, frame, newest, track)
+    order["start_hz"] = candidates.frequency_hz[candidate] - rate_hz_s * spec.window_s / STEPS_PER_WINDOW
+    order["start_std_hz"] = tuning.start_std * candidates.spacing_hz[candidate]
+
+
+@jit(inner=True)
+def _first_doubt(
+    spec: FilterSpec, tuning: Tuning, candidates: Candidates, channel: ChannelRings, step: int
+) -> int:
+    """The oldest open frame whose path has changed and now disagrees with the filter, or ``step``."""
+    for frame in range(max(1, step - OPEN_FRAMES + 1), step):
+        for track in range(spec.tracks):
+            mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
+            if mark["path"] != mark["checked"] and _disagrees(
+                spec, tuning, candidates, channel, frame, track
+            ):
+                return frame
+    return step
+
+
+@jit(inner=True)
+def follow_paths(
+    spec: FilterSpec, tuning: Tuning, candidates: Candidates, channel: ChannelRings, step: int
+) -> None:
+    """Bring the filter, which has run up to frame ``step``, into agreement with the paths."""
+    first = _first_doubt(spec, tuning, candidates, channel, step)
+    if first == step:
+        return
+    for frame in range(first, step + 1):
+        for track in range(spec.tracks):
+            channel.marks[frame_slot(spec, len(channel.marks), frame - 1), track]["start_hz"] = math.nan
+        _run_step(spec, tuning, channel, frame)
+        agreed = True
+        for track in range(spec.tracks):
+            if _disagrees(spec, tuning, candidates, channel, frame, track):
+                _order_start(spec, tuning, candidates, channel, frame, step - 1, track)
+                agreed = False
+        if not agreed:
+            _run_step(spec, tuning, channel, frame)
+
+
+@jit(inner=True)
+def _run_step(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, frame: int) -> None:
+    """Run the blocks that lead up to the centre of ``frame``."""
+    for block in range((frame - 1) * spec.blocks_per_step, frame * spec.blocks_per_step):
+        run_block(spec, tuning, channel, block + 1)

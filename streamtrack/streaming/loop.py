@@ -1,0 +1,125 @@
+"""The compiled loop over blocks: filter, detect, follow, smooth, and write rows."""
+
+from typing import NamedTuple
+
+from streamtrack.arrays import Floats, Indices, Records
+from streamtrack.compiler.callback import Callback
+from streamtrack.compiler.jit import jit
+from streamtrack.compiler.pinned import pinned
+from streamtrack.detection.interface import Candidates
+from streamtrack.filters.rings import ChannelRings, FilterSpec, channel_of
+from streamtrack.filters.smoother import smooth_all, smooth_lagged
+from streamtrack.streaming.blocks import LaneBuffers, begin_block, end_block, run_block, run_lanes
+from streamtrack.streaming.follow import follow_paths
+from streamtrack.streaming.proposals import take_proposals
+from streamtrack.streaming.rows import write_rows
+from streamtrack.streaming.tuning import Tuning
+
+
+class Workspace(NamedTuple):
+    """Scratch that the channels of a group share."""
+
+    frequencies: Indices
+    """Where each track's V is in the state."""
+    scratch: Floats
+    mean: Floats
+    variances: Floats
+    followed_hz: Floats
+    lanes_address: int
+    """The kernel that runs the channels side by side, or 0 to run them one by one."""
+    lanes: LaneBuffers
+
+
+class EngineState(NamedTuple):
+    """All that the loop needs for one group of channels."""
+
+    spec: FilterSpec
+    tuning: Tuning
+    detector: Callback
+    candidates: Candidates
+    proposals: Records
+    """Shape (channels, tracks, open frames)."""
+    channels: ChannelRings
+    work: Workspace
+
+
+@jit(_nrt=False)
+def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoothed: Records) -> None:
+    """Take blocks ``first`` to ``last``. Rows are of shape (hops, channels, tracks).
+
+    Block 1, and every ``blocks_per_hop`` after it, has a live row at once and a smoothed one ``lag``
+    blocks later.
+    """
+    parts = pinned(state)
+    spec, tuning, channels, work = parts.spec, parts.tuning, parts.channels, parts.work
+    count, hop = len(channels.states), spec.blocks_per_hop
+    live_rows = smoothed_rows = 0
+    for block in range(first, last + 1):
+        if work.lanes_address:
+            for index in range(count):
+                begin_block(spec, tuning, pinned(channel_of(channels, index)), block)
+            run_lanes(work.lanes_address, work.lanes, spec, channels, block)
+        step, inside = divmod(block, spec.blocks_per_step)
+        live_due = (block - 1) % hop == 0 and live_rows < len(live)
+        smoothed_due = block > lag and (block - lag - 1) % hop == 0 and smoothed_rows < len(smoothed)
+        for index in range(count):
+            channel = pinned(channel_of(channels, index))
+            if work.lanes_address:
+                end_block(spec, tuning, channel, block)
+            else:
+                run_block(spec, tuning, channel, block)
+            if inside == 0:
+                proposals = parts.proposals[index]
+                take_proposals(spec, parts.detector, channel, index, step, work.followed_hz, proposals)
+                follow_paths(spec, tuning, parts.candidates, channel, step)
+            if live_due:
+                _write_lagged(parts, channel, block, block, live[live_rows, index])
+            if smoothed_due:
+                _write_lagged(parts, channel, block - lag, block, smoothed[smoothed_rows, index])
+        live_rows += live_due
+        smoothed_rows += smoothed_due
+
+
+@jit(inner=True)
+def _write_lagged(parts: EngineState, channel: ChannelRings, block: int, head: int, rows: Records) -> None:
+    """Write the rows of ``block``, smoothed with the blocks up to ``head``."""
+    spec, work = parts.spec, parts.work
+    mean, variances = work.mean, work.variances
+    states, records = channel.states, channel.records
+    smooth_lagged(states, records, spec.size, block, head, work.frequencies, work.scratch, mean, variances)
+    write_rows(spec, parts.tuning, parts.candidates, channel, block, head, mean, variances, rows)
+
+
+@jit(_nrt=False)
+def finish(
+    state: EngineState, first: int, last: int, means: Floats, variances: Floats, smoothed: Records
+) -> None:
+    """Write the rows from block ``first`` on, each smoothed with every block up to ``last``."""
+    parts = pinned(state)
+    spec, work = parts.spec, parts.work
+    for index in range(len(parts.channels.states)):
+        channel = pinned(channel_of(parts.channels, index))
+        smooth_all(
+            channel.states,
+            channel.records,
+            spec.size,
+            first,
+            last,
+            work.frequencies,
+            work.scratch,
+            means,
+            variances,
+        )
+        for row in range(len(smoothed)):
+            place = row * spec.blocks_per_hop
+            write_rows(
+                spec,
+                parts.tuning,
+                parts.candidates,
+                channel,
+                first + place,
+                last,
+                means[place],
+                variances[place],
+                smoothed[row, index],
+            )

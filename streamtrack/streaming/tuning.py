@@ -1,0 +1,52 @@
+"""The constants of starting the filter, setting its noise levels and judging its rows.
+
+None has a unit of time or frequency. They count steps, windows and the detector's candidates.
+"""
+
+from typing import NamedTuple
+
+
+class Tuning(NamedTuple):
+    # Starting and parking the filter.
+    tolerance: float = 5.8
+    """Candidate spacings by which the filter may differ from the path before it is started again."""
+    trusted_noise: float = 0.05
+    """The tolerance doubles while the filter leaves less than this share of the power unexplained."""
+    onset_std: float = 1.0
+    """Candidate spacings: at an onset, a filter less sure than this is started again wherever it is."""
+    start_std: float = 1.5
+    """Candidate spacings."""
+    start_rate_std: float = 0.27
+    """Cycles per window squared."""
+    coast: float = 0.55
+    """The share of its chirp rate that a track keeps through a step with no path."""
+    park_std: float = 1.0
+    """Cycles per window: a filter this unsure, with no path to follow, is parked."""
+
+    # The filter's noise levels.
+    surprise_noise: float = 22.0
+    """How much a sudden change of power adds to the noise variance."""
+    noise_windows: float = 0.41
+    """The memory of the noise estimate."""
+
+    # The log odds of confidence.
+    bias: float = -5.4
+    path_weight: float = 1.8
+    held_weight: float = 3.1
+    """For the share of the frames around this one that have a path."""
+    evidence_weight: float = 0.91
+    disagreement_weight: float = 3.4
+    """Per cycle per window between the filter and the path."""
+    cut_weight: float = 1.5
+    """Against the first step after a start."""
+    std_weight: float = 1.8
+    share_weight: float = 0.99
+    """For the log of the track's share of the power."""
+    fade_weight: float = 0.62
+    rise_weight: float = 0.97
+    drop_weight: float = 0.86
+    """For the log of the power over its recent peak, over its coming peak, and of its fall across the row."""
+    blind_weight: float = 0.8
+    """Against a row that no later step has been seen for, as a live one."""
+    fade_decay: float = 0.015
+    """The share of the recent peak of power that is forgotten in a step."""

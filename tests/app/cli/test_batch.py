@@ -1,0 +1,106 @@
+"""`streamtrack batch`, on this machine and on a real Dask cluster."""
+
+import csv
+import json
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.app.cli.running import PATIENCE_S, locked_hz, rows_of, write_tone
+from tests.io.sources.pulse import wait_until
+
+FLAGS = "--preset whistle"
+
+
+def statuses(summary):
+    return {row["file"]: row["status"] for row in csv.DictReader(summary.splitlines())}
+
+
+def contents(folder):
+    return {
+        str(path.relative_to(folder)): path.is_file() and path.read_bytes()
+        for path in Path(folder).rglob("*")
+    }
+
+
+def test_a_bad_file_is_reported_the_rest_go_on_and_a_second_run_resumes(command):
+    tones = {"in/a.wav": 900, "in/a.flac": 1000, "in/deep/b.WAV": 1100}
+    for name, frequency_hz in tones.items():
+        write_tone(name, frequency_hz)
+    Path("in/bad.wav").write_bytes(bytes(range(256)))
+    Path("in/notes.md").write_text("# Field notes")
+    line = f"batch in -o in/out {FLAGS}"
+
+    first = command(line)
+    assert first.status == 1 and "failed: in/bad.wav" in first.err
+    assert statuses(first.out) == dict.fromkeys(tones, "tracked") | {"in/bad.wav": "failed"}
+    for name, frequency_hz in {"a.wav.csv": 900, "a.flac.csv": 1000, "deep/b.csv": 1100}.items():
+        assert locked_hz(rows_of(Path("in/out", name))) == pytest.approx(frequency_hz, abs=1)
+    assert Path("in/out/deep/b.csv").read_text() == command(f"track in/deep/b.WAV {FLAGS}").out
+
+    Path("in/bad.wav").unlink()
+    Path("in/out/a.wav.csv").unlink()
+    write_tone("in/a.flac", 1200)
+    second = command(f"{line} -j 1")
+    assert second.status == 0
+    assert statuses(second.out) == dict.fromkeys(tones, "tracked") | {"in/deep/b.WAV": "skipped"}
+    assert set(statuses(command(line).out).values()) == {"skipped"}
+    assert set(statuses(command(f"{line} -j 1 --hop 0.02").out).values()) == {"tracked"}
+
+
+def test_outputs_beside_their_inputs_overwrite_nothing_and_are_not_tracked_again(command):
+    command("simulate sweep --rate 16000 --start 900 --stop 900 --duration 0.5 -o =x.csv")
+    table = Path("=x.csv").read_bytes()
+    assert statuses(command(f"batch . -o . {FLAGS} --plots").out) == {"'=x.csv": "tracked"}
+    assert statuses(command(f"batch . -o . {FLAGS} --plots").out) == {"'=x.csv": "skipped"}
+    assert set(contents(".")) == {"=x.csv", "=x.csv.csv", "=x.csv.png", ".streamtrack-batch"}
+    assert Path("=x.csv").read_bytes() == table
+
+
+def test_an_interrupted_run_leaves_only_whole_files(launch):
+    write_tone("in/a.wav")
+    write_tone("in/b.wav", seconds=200)
+    process = launch(f"batch in -o out -j 1 {FLAGS} --hop 0.001")
+    wait_until(
+        lambda: Path("out/.streamtrack-batch").exists() and any(Path("out").glob(".partial-*/b.csv")),
+        PATIENCE_S,
+    )
+    process.send_signal(signal.SIGINT)
+    assert "1 left for the next run" in process.communicate(timeout=PATIENCE_S)[1] and process.returncode == 1
+    assert set(contents("out")) == {"a.csv", ".streamtrack-batch"}
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_files_as_a_local_run(command, launch):
+    distributed, psutil = pytest.importorskip("distributed"), pytest.importorskip("psutil")
+    for number in range(6):
+        write_tone(f"in/{number}.wav", 900 + 100 * number, seconds=5)
+    assert command(f"batch in -o local -j 1 {FLAGS}").status == 0
+
+    private = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+    quiet = {"program": [sys.executable, "-m", "dask"], "stderr": subprocess.DEVNULL}
+    launch(f"scheduler {private} --port 0 --scheduler-file scheduler.json", **quiet)
+    wait_until(lambda: Path("scheduler.json").exists() and Path("scheduler.json").read_text().endswith("}"))
+    address = json.loads(Path("scheduler.json").read_text())["address"]
+    worker = f"worker {address} {private} --nthreads 1 --no-nanny --local-directory scratch"
+
+    doomed, _ = launch(worker, **quiet), launch(worker, **quiet)
+    with distributed.Client(address, timeout=PATIENCE_S) as client:
+        client.wait_for_workers(2, PATIENCE_S)
+    batch = launch(f"batch in -o cluster {FLAGS} --scheduler {address}")
+
+    def frozen_mid_file():
+        doomed.send_signal(signal.SIGSTOP)
+        if any(file.path.endswith(".wav") for file in psutil.Process(doomed.pid).open_files()):
+            return True
+        doomed.send_signal(signal.SIGCONT)
+        return False
+
+    wait_until(frozen_mid_file, PATIENCE_S)
+    doomed.kill()
+    summary, said = batch.communicate(timeout=PATIENCE_S)
+    assert batch.returncode == 0, said
+    assert list(statuses(summary).values()) == ["tracked"] * 6
+    assert contents("cluster") == contents("local")

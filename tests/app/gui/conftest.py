@@ -1,0 +1,29 @@
+import threading
+
+import pytest
+
+from streamtrack import Settings
+from tests.app.gui.driver import Driver
+
+
+@pytest.fixture
+def monitor(qtbot, tmp_path):
+    """Opens real windows, and afterwards checks that closing them leaves no thread behind."""
+    before = set(threading.enumerate())
+    drivers = []
+
+    def open_window(source=None, *, paced=False, **settings):
+        drivers.append(driver := Driver(qtbot, tmp_path, Settings.load(**settings), paced))
+        if source is not None:
+            driver.window.commands.open_named(str(source))
+        return driver
+
+    yield open_window
+    for driver in drivers:
+        driver.window.close()
+    # A compile can't be interrupted, so its thread may outlive the window for a while.
+    left = [thread for thread in set(threading.enumerate()) - before if thread.name.startswith("streamtrack")]
+    for thread in left:
+        if thread.name == "streamtrack-background":
+            thread.join(180)
+    assert not [thread.name for thread in left if thread.is_alive()]

@@ -1,0 +1,151 @@
+"""The loop from a source through the real tracker to sinks."""
+
+import time
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamtrack import Estimates, Settings, SettingsError, StreamtrackError
+from streamtrack.app.pipeline import Pipeline
+from streamtrack.io.sinks.base import Sink
+from streamtrack.io.sources.base import EndOfSource
+from streamtrack.io.sources.opening import SourceOptions, open_source
+from streamtrack.io.stream import Chunk, Stream
+from tests.io.sources.reading import drain, tone
+
+SETTINGS = Settings.load(preset="whistle")
+STREAM = Stream("first", 16_000)
+SECOND = Chunk(STREAM, tone(1000, 16_000)[:, None])
+
+
+class Script:
+    """Gives its chunks in turn, and calls the functions that are among them."""
+
+    def __init__(self, *steps, stream=STREAM):
+        self.steps, self.stream, self.counts = list(steps), stream, Counter()
+        self.started = self.closed = False
+
+    def start(self):
+        self.started = True
+
+    def read(self, timeout_s):
+        if not self.steps:
+            raise EndOfSource
+        step = self.steps.pop(0)
+        return step() if callable(step) else step
+
+    def close(self):
+        self.closed = True
+
+
+class Collector(Sink):
+    def __init__(self):
+        self.streams, self.updates, self.statuses, self.closed = [], [], [], 0
+
+    def begin(self, stream, settings):
+        self.streams.append(stream)
+
+    def write(self, update):
+        self.updates.append(update)
+
+    def report(self, status):
+        self.statuses.append(status)
+
+    def close(self):
+        self.closed += 1
+
+    @property
+    def rows(self):
+        return Estimates.concatenate(update.smoothed for update in self.updates)
+
+
+class Full(Collector):
+    def write(self, update):
+        raise StreamtrackError("the disk is full")
+
+
+def build(source, settings=SETTINGS, before=(), **options):
+    sink, messages = Collector(), []
+    return Pipeline(source, settings, [*before, sink], notify=messages.append, **options), sink, messages
+
+
+def test_a_gap_advances_time_and_counts_toward_the_duration():
+    pipeline, sink, _ = build(Script(SECOND, SECOND._replace(gap=32_000), SECOND), duration_s=3.5)
+    pipeline.run()
+    rows = sink.rows
+    assert rows.time_s[-1] == pytest.approx(3.49)
+    assert not rows.locked[(rows.time_s > 1.5) & (rows.time_s < 2.9)].any()
+    assert rows.frequency_hz[rows.time_s > 3.1] == pytest.approx(1000, abs=3)
+    assert (
+        sink.statuses[-1].ended and sink.statuses[-1].load > 0 and sink.closed == 1 and pipeline.source.closed
+    )
+
+
+def test_each_stream_is_flushed_and_one_that_suits_no_tracker_is_passed_over():
+    slow, last = Stream("slow", 100), Stream("last", 16_000, start_s=50)
+    source = Script(None, SECOND, SECOND._replace(stream=slow), SECOND._replace(stream=last), stream=None)
+    pipeline, sink, messages = build(source)
+    pipeline.run()
+    assert sink.streams == [STREAM, last] == [status.stream for status in sink.statuses if status.ended]
+    assert sink.statuses[0].stream is None and "ignoring this stream" in "".join(messages)
+    np.testing.assert_allclose(sink.rows.time_s, np.r_[0:1:0.01, 50:51:0.01], atol=1e-3)
+
+
+def test_impossible_settings_are_refused_before_the_source_starts():
+    pipeline, sink, _ = build(Script(SECOND), replace(SETTINGS, fmax=30_000))
+    with pytest.raises(SettingsError, match="fmax"):
+        pipeline.run()
+    assert not pipeline.source.started and pipeline.source.closed and sink.closed == 1
+
+
+def test_new_settings_go_on_with_the_same_clock_and_bad_ones_are_only_reported():
+    slower = replace(SETTINGS, hop=0.05)
+    changes = [lambda new=new: pipeline.reconfigure(new) for new in (slower, replace(SETTINGS, fmax=30_000))]
+    pipeline, sink, messages = build(Script(SECOND, changes[0], SECOND, changes[1], SECOND))
+    pipeline.run()
+    np.testing.assert_allclose(sink.rows.time_s, np.r_[0:1:0.01, 1:3:0.05], atol=1e-3)
+    assert pipeline.settings == slower and "keeping the old settings" in messages[-1]
+
+
+def test_sinks_come_and_go_and_an_added_one_may_fail():
+    late, full = Collector(), Full()
+    steps = [lambda: pipeline.add_sink(late), lambda: pipeline.add_sink(full), SECOND]
+    pipeline, sink, messages = build(Script(SECOND, *steps, lambda: pipeline.remove_sink(late), SECOND))
+    pipeline.run()
+    assert (late.streams, len(late.updates), late.closed, full.closed) == ([STREAM], 1, 1, 1)
+    assert len(sink.rows) == 300 and messages[-1] == "the disk is full"
+
+
+def test_when_one_sink_fails_the_others_are_flushed():
+    pipeline, sink, _ = build(Script(SECOND, SECOND), before=[Full()])
+    with pytest.raises(StreamtrackError, match="full"):
+        pipeline.run()
+    assert len(sink.rows) == 100 and sink.closed == 1
+
+
+def test_status_repeats_while_the_source_is_silent():
+    pipeline, sink, _ = build(
+        Script(SECOND, *[lambda: time.sleep(0.1)] * 11, lambda: pipeline.stop(), SECOND)
+    )
+    pipeline.run()
+    assert len(sink.rows) == 100 and len(sink.statuses) >= 3
+    assert sink.statuses[-2].delay_s == pytest.approx(0.11, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("stream", "message"),
+    [(replace(STREAM, live=True), "has no end"), (replace(STREAM, length=10**12), "too long")],
+)
+def test_fitting_refuses_a_stream_that_it_could_not_hold(stream, message):
+    with pytest.raises(SettingsError, match=message):
+        build(Script(stream=stream), replace(SETTINGS, params="fit"))[0].run()
+
+
+def test_pacing_changes_when_samples_come_and_nothing_else():
+    bat = Settings.load(preset="bat")
+    began = time.monotonic()
+    paced = drain(open_source("demo", SourceOptions(paced=True), settings=bat))
+    assert time.monotonic() - began >= 0.2 and paced.stream.live
+    np.testing.assert_array_equal(paced.samples, drain(open_source("demo", settings=bat)).samples)

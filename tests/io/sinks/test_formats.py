@@ -1,0 +1,81 @@
+"""Each output format is read back by the tool that it is for."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamtrack import Estimates, Settings, StreamtrackError
+from streamtrack.io.sinks.base import Update
+from streamtrack.io.sinks.formats import open_output
+from streamtrack.io.sinks.text import column_names
+from streamtrack.io.sinks.whole import whole_file
+from streamtrack.io.stream import Stream
+
+ROWS = Estimates.from_columns(
+    dict.fromkeys(column_names(velocity=False), (1e-21, 1 / 3, -2.5e17, 0, np.nan))
+    | {"time_s": np.arange(5) / 100, "frequency_hz": [np.nan, 200.125, 201, 202, 203]}
+    | {"locked": [0, 1, 1, 0, 1], "channel": [0] * 5, "track": [0] * 5}
+)
+
+
+def written(path, rows=ROWS):
+    sink = open_output(path)
+    sink.begin(Stream("x", 8000), Settings())
+    for part in (rows[:2], rows[:0], rows[2:]):
+        sink.write(Update(None, Estimates.empty(), part))
+    sink.close()
+    return path
+
+
+def read_json_lines(path):
+    rows = [json.loads(line, parse_constant=pytest.fail) for line in path.read_text().splitlines()]
+    return {name: np.array([row[name] for row in rows], float) for name in rows[0]}
+
+
+READERS = {
+    "x.CSV": lambda path: np.genfromtxt(path, delimiter=",", names=True),
+    "x.jsonl": read_json_lines,
+    "x.npz": lambda path: dict(np.load(path)),
+}
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_full_tables_read_back_exactly(name, tmp_path):
+    table = READERS[name](written(tmp_path / name))
+    for column, values in ROWS.columns().items():
+        np.testing.assert_array_equal(table[column], values)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_csv_keeps_infinity(tmp_path):
+    table = READERS["x.CSV"](written(tmp_path / "x.csv", replace(ROWS, snr_db=np.full(5, -np.inf))))
+    assert (table["snr_db"] == -np.inf).all()
+
+
+def test_mir_eval_scores_the_two_columns(tmp_path):
+    mir_eval = pytest.importorskip("mir_eval")
+    times, hz = mir_eval.io.load_time_series(str(written(tmp_path / "x.txt")))
+    assert hz.tolist() == [0, 200.125, 201, -202, 203]
+    scores = mir_eval.melody.evaluate(ROWS.time_s, np.array([0, 200, 201, 202, 203.0]), times, hz)
+    assert (scores["Raw Pitch Accuracy"], scores["Voicing Recall"]) == (1, 0.75)
+
+
+@pytest.mark.parametrize("rows", [ROWS, ROWS[~ROWS.locked], ROWS[:0]], ids=["some", "unlocked", "empty"])
+def test_praat_reads_the_pitch_tier(rows, tmp_path):
+    praat = pytest.importorskip("parselmouth").praat
+    tier = praat.call("Read from file", str(written(tmp_path / "x.PitchTier", rows)))
+    points = [
+        (praat.call(tier, "Get time from index", number), praat.call(tier, "Get value at index", number))
+        for number in range(1, praat.call(tier, "Get number of points") + 1)
+    ]
+    assert points == list(zip(rows.time_s[rows.locked], rows.frequency_hz[rows.locked], strict=True))
+
+
+def test_a_whole_file_that_fails_leaves_the_old_one(tmp_path):
+    (path := tmp_path / "x.npz").write_text("old")
+    with pytest.raises(StreamtrackError, match="No space"), whole_file(path) as file:
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+    assert [entry.read_text() for entry in tmp_path.iterdir()] == ["old"]
