@@ -5,11 +5,21 @@ from difflib import get_close_matches
 
 
 class StreamtrackError(Exception):
-    """Something failed that the user can mend. The command exits with status 1."""
+    """Something failed that the user can mend. The command exits with status 1.
+
+    >>> issubclass(SettingsError, StreamtrackError)  # Catch this class to catch both.
+    True
+    """
 
 
 class SettingsError(StreamtrackError, ValueError):
-    """The call was wrong: an unknown or impossible setting or argument. The command exits with status 2."""
+    """The call was wrong: an unknown or impossible setting or argument. The command exits with status 2.
+
+    >>> import streamtrack
+    >>> streamtrack.Settings.load(preset="vioce")
+    Traceback (most recent call last):
+    streamtrack.errors.SettingsError: unknown preset 'vioce'; did you mean 'voice'?
+    """
 
 
 def how_to_install(extra: str) -> str:

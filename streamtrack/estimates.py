@@ -33,6 +33,12 @@ class Estimates:
         track: Counted from 0.
         velocity_m_s: Radial velocity, positive when approaching. None unless ``carrier`` is set.
         velocity_std_m_s: Its standard deviation.
+
+    Every array has the shape (rows,), and each name ends in its unit.
+
+    >>> rows = Estimates.from_columns(dict.fromkeys(Estimates.empty().columns(), [0, 1]))
+    >>> rows[rows.locked]
+    <Estimates: 1 rows, 1 to 1 s, 1 locked>
     """
 
     time_s: NDArray[np.float64]
@@ -66,7 +72,7 @@ class Estimates:
 
     @classmethod
     def from_columns(cls, columns: Mapping[str, ArrayLike]) -> Estimates:
-        """Build from lists or arrays by name. Names that are not columns are ignored."""
+        """Build from lists or arrays by name. Other names are ignored, and a missing one is a `TypeError`."""
         names = [field.name for field in fields(cls) if field.name in columns]
         return cls(**{name: np.asarray(columns[name], _DTYPES.get(name, np.float64)) for name in names})
 

@@ -87,6 +87,16 @@ class Parameters(_Table):
     Everything that the tracker uses is in Hz and seconds or relative to the signal's own amplitude, so
     it holds at any sample rate and gain. ``amplitudes`` and ``noise_density`` only describe the
     recording that was fitted. docs/fitting.md lists the attributes.
+
+    Raises:
+        SettingsError: A value is of the wrong kind or out of range.
+
+    >>> import numpy as np, streamtrack
+    >>> time_s = np.arange(2000) / 1000
+    >>> noisy = np.sin(2 * np.pi * (50 + 5 * time_s) * time_s) + np.random.default_rng(0).normal(0, 0.1, 2000)
+    >>> streamtrack.fit(noisy, 1000, fmin=20, fmax=100, harmonics=1).save("chirp.toml")
+    >>> round(Parameters.load("chirp.toml").initial_hz)
+    50
     """
 
     harmonics: int = _entry(_one_of(*range(1, limits.MAX_HARMONICS + 1)), "J")
@@ -128,7 +138,11 @@ class Parameters(_Table):
         return {name: value for name, value in table.items() if value is not None}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a commented TOML file. An existing file is replaced whole or not at all."""
+        """Write a commented TOML file. An existing file is replaced whole or not at all.
+
+        Raises:
+            StreamtrackError: The file cannot be written.
+        """
         lines = ["# Parameters fitted by streamtrack. Use them with --params.", f"version = {FORMAT_VERSION}"]
         lines += _lines(self)
         if self.smoother is not None:
@@ -141,7 +155,11 @@ class Parameters(_Table):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Parameters:
-        """Read a file that `save` wrote, perhaps edited since."""
+        """Read a file that `save` wrote, perhaps edited since.
+
+        Raises:
+            SettingsError: The file cannot be read, or a value in it is missing or impossible.
+        """
         table = read_toml(Path(path), FORMAT_VERSION)
         try:
             if "smoother" in table:

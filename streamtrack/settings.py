@@ -101,7 +101,13 @@ Auto = Literal["auto"]
 class Settings:
     """Checked settings. Units are Hz and seconds, and ``"auto"`` leaves a choice to the tracker.
 
-    Build them with `Settings.load`, which applies the preset.
+    Build them with `Settings.load`, which applies the preset. docs/python.md lists them.
+
+    Raises:
+        SettingsError: A value is of the wrong kind or out of range, or two contradict each other.
+
+    >>> Settings.load(preset="mains").window
+    2.0
     """
 
     preset: str = _setting("auto", _preset, "NAME", "the preset that the other settings start from")
@@ -159,6 +165,9 @@ class Settings:
     @classmethod
     def load(cls, config: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:
         """Layer ``overrides`` over the ``config`` file over the preset. An override of None is not given.
+
+        Raises:
+            SettingsError: The file cannot be read, or a setting is unknown or impossible.
 
         >>> Settings.load(preset="voice", lag=0.08).fmin
         60.0

@@ -39,6 +39,14 @@ class Subscriber:
     Attributes:
         status: The newest status message, or None before the first.
         counts: Messages that were ``missed``, ``malformed`` or ``oversized``, and connections ``refused``.
+
+    Raises:
+        SettingsError: The endpoint, a topic or the keys are not valid.
+        StreamtrackError: The endpoint cannot be bound.
+
+    >>> with Subscriber("tcp://127.0.0.1:*", bind=True) as subscriber:  # Nobody publishes to this port.
+    ...     print(subscriber.receive(timeout_s=0.01))
+    None
     """
 
     def __init__(
@@ -72,9 +80,12 @@ class Subscriber:
         )
 
     def receive(self, timeout_s: float | None = None) -> Message | None:
-        """The next message, or None if none came in time.
+        """The next message, or None if none came within ``timeout_s`` seconds. By default it waits for ever.
 
-        It has the fields ``topic``, ``seq``, ``stream``, ``estimates`` and ``status``.
+        A message has the fields ``topic``, ``seq``, ``stream``, ``estimates`` and ``status``.
+
+        Raises:
+            SettingsError: The subscriber is closed.
         """
         if self._link.socket.closed:
             raise SettingsError("this Subscriber is closed; make a new one")

@@ -32,9 +32,12 @@ class Tracker:
     Args:
         sample_rate: Samples a second.
         settings: Settings already loaded. Without it, they come from the preset.
-        start_s: The time of the first sample.
+        start_s: The time of the first sample, in seconds.
         realtime: Samples will not wait: adapt on another thread, and compile everything in `prepare`.
         **overrides: Settings by name, and ``config`` for a TOML file of them.
+
+    Raises:
+        SettingsError: A setting is unknown, or does not suit the sample rate.
 
     >>> tracker = Tracker(8000, preset="voice")
     >>> rows = tracker.process(np.sin(2 * np.pi * 220 * np.arange(8000) / 8000))
@@ -103,14 +106,35 @@ class Tracker:
         }
 
     def prepare(self, channels: int = 1, iq: bool = False) -> None:
-        """Check the settings and compile now, so that the first chunk does not wait for either."""
+        """Check the settings and compile now, so that the first chunk does not wait for either.
+
+        Args:
+            channels: How many channels the chunks will have.
+            iq: Whether they will be complex.
+
+        Raises:
+            SettingsError: The settings do not suit such a stream.
+
+        >>> Tracker(48_000, preset="voice").prepare(channels=2)
+        """
         self._scheduler_for(channels, iq).compile(self._realtime)
         self._estimates(NO_ROWS)
 
     def process(self, chunk: ArrayLike) -> Estimates:
-        """Take samples of shape (n,) or (n, channels), and return the smoothed rows that became final.
+        """Take the next samples, and return the smoothed rows that became final.
 
-        Complex samples are IQ. NaN and infinite samples count as missing.
+        Args:
+            chunk: Shape (n,) or (n, channels), for any n and in any units. Complex samples are IQ. NaN and
+                infinite samples count as missing.
+
+        Raises:
+            SettingsError: The chunk is not numbers, differs from the first in its channels or its kind, or
+                comes after `flush`.
+
+        >>> tracker = Tracker(8000, preset="voice")
+        >>> rows = tracker.process(np.zeros(8000))
+        >>> len(rows), len(tracker.live)  # The last 0.1 s is still within the lag.
+        (90, 100)
         """
         samples = as_samples(chunk)
         if len(samples):
@@ -118,7 +142,16 @@ class Tracker:
         return self._take()
 
     def skip(self, count: int) -> Estimates:
-        """Let time pass for ``count`` samples that were lost, and return the rows that became final."""
+        """Let time pass for ``count`` samples that were lost, and return the rows that became final.
+
+        Raises:
+            SettingsError: ``count`` is not a whole number of 0 or more, or the stream has ended.
+
+        >>> tracker = Tracker(8000, preset="voice")
+        >>> rows = tracker.process(np.zeros(8000))
+        >>> len(tracker.skip(4000))
+        50
+        """
         count = check_gap(count)
         self._check_open()
         if self._scheduler is None:
@@ -128,7 +161,13 @@ class Tracker:
         return self._take()
 
     def flush(self) -> Estimates:
-        """End the stream, and return the smoothed rows that were still within the lag."""
+        """End the stream, and return the smoothed rows that were still within the lag.
+
+        >>> tracker = Tracker(8000, preset="voice")
+        >>> rows = tracker.process(np.zeros(8000))
+        >>> tracker.flush()
+        <Estimates: 10 rows, 0.9 to 0.99 s, 0 locked>
+        """
         if self._scheduler is not None and not self._flushed:
             self._scheduler.flush()
         self._flushed = True

@@ -14,7 +14,7 @@ import streamtrack
 from streamtrack.settings import preset_names
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -84,3 +84,8 @@ def test_nothing_tells_users_to_install_by_name():
     by_name = re.compile(r"streamtrack\[\w[\w,]*\](?! @)|pip install\W+streamtrack(?![\w\[,\]]* @)")
     for path in [*PAGES, *(ROOT / "streamtrack").rglob("*.py"), *(ROOT / "apps").glob("*.py")]:
         assert not by_name.search(text_of(path)), path
+
+
+@pytest.mark.parametrize("name", streamtrack.__all__)
+def test_every_public_name_has_an_example(name):
+    assert ">>> " in getattr(streamtrack, name).__doc__

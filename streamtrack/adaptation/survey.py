@@ -21,7 +21,8 @@ from streamtrack.conditioning.plan import (
     allowed_band,
     make_plan,
 )
-from streamtrack.detection.lines import GUARD_CYCLES, LineFinder, Lines, find_lines, make_line_finder
+from streamtrack.detection.flanks import GUARD_CYCLES
+from streamtrack.detection.lines import LineFinder, Lines, find_lines, make_line_finder
 from streamtrack.settings import Settings
 
 HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)

@@ -45,13 +45,19 @@ _STIFF = 1e-6
 _FADE_DOUBT = 0.7
 _NOISE_LIMITS = (-7.0, 3.0)
 _STOPPING = Stopping(steps=7, share=0.01, slope=0.15)
+
+
+def _leap(**steps: float) -> list[float]:
+    return [steps.get(name, 0) for name in _POWERS]
+
+
 _LEAPS = np.array(
     [
-        *([step, step, 0, 0, 0] for step in (-2.5, 3, 7, 12)),
-        *([step, -3, 0, 0, 0] for step in (3, 7)),
-        [-2, 5, 0, 0, 0],
-        [0, 0, 5, 0, 0],
-        *([0, 0, -3, step, -3] for step in (1, 6)),
+        *(_leap(magnitude_hz=step, rough_magnitude_hz=step) for step in (-2.5, 3, 7, 12)),
+        *(_leap(magnitude_hz=step, rough_magnitude_hz=-3) for step in (3, 7)),
+        _leap(magnitude_hz=-2, rough_magnitude_hz=5),
+        _leap(drift_per_s=5),
+        *(_leap(drift_per_s=-3, amplitude_noise_per_s=step, phase_noise_per_s=-3) for step in (1, 6)),
     ]
 )
 """Changes to the logarithms of the variances. The search starts from the likeliest."""

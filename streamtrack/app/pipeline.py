@@ -12,15 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from streamtrack.app.runs import (
-    Abandoned,
-    Run,
-    StreamingRun,
-    WholeRun,
-    announcing_compilation,
-    cut_to,
-    warm_up,
-)
+from streamtrack.app.background import Abandoned, announcing_compilation
+from streamtrack.app.runs import Run, StreamingRun, WholeRun, cut_to, warm_up
 from streamtrack.errors import StreamtrackError
 from streamtrack.io.sinks.base import Sink, Status, Update
 from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future, wait
-from contextlib import closing, contextmanager, suppress
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 import streamtrack
 from streamtrack import limits
+from streamtrack.app.background import Abandoned, abandonable
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.estimates import Estimates
 from streamtrack.io.sinks.base import Update
@@ -20,58 +19,8 @@ from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source
 from streamtrack.io.stream import Chunk, Notify, Stream
 from streamtrack.settings import Settings
 
-Result = TypeVar("Result")
-BACKGROUND_THREAD = "streamtrack-background"
 _GRACE_S = 0.6
 _NO_ROWS = Estimates.empty()
-
-
-class Abandoned(Exception):
-    """The user asked to stop while a long call was under way."""
-
-
-def abandonable(work: Callable[[], Result], stopped: Callable[[], bool], grace_s: float = 0.0) -> Result:
-    """Do work that can't be interrupted, such as compiling, on a thread that is left behind on a stop.
-
-    After a stop, the work still has ``grace_s`` in which to end.
-    """
-    outcome: Future[Result] = Future()
-
-    def attempt() -> None:
-        try:
-            outcome.set_result(work())
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    if stopped() and not grace_s:
-        raise Abandoned
-    thread = threading.Thread(target=attempt, name=BACKGROUND_THREAD, daemon=True)
-    thread.start()
-    while not wait([outcome], timeout=0.05).done:
-        if stopped() and not wait([outcome], timeout=grace_s).done:
-            raise Abandoned
-    thread.join()
-    return outcome.result()
-
-
-@contextmanager
-def announcing_compilation(notify: Notify) -> Iterator[None]:
-    """Say, once, that kernels are compiling. Loading them from the cache is quick and passes in silence."""
-    from numba.core import event
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        said = False
-
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                notify("compiling the kernels for these settings; later runs start at once")
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
 
 
 def cut_to(chunk: Chunk, position: int, duration_s: float) -> tuple[Chunk, bool]:

@@ -8,15 +8,13 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 
-from streamtrack.arrays import Indices
 from streamtrack.compiler.cache import DiskCache
-from streamtrack.compiler.jit import jit
+from streamtrack.compiler.packed import Packed
 from streamtrack.compiler.passes import EntryCompiler
 from streamtrack.compiler.pinned import Pinned
 
@@ -42,10 +40,8 @@ class Binding:
     """
 
     def __init__(self, function: Callable[[Any, Any], None], state: Any, argument: Any) -> None:
-        self.state = state
-        self._packed = np.zeros(_pack(state, np.zeros(0, np.int64)), np.int64)
-        _pack(state, self._packed)
-        self.callback = Callback(_address(function, numba.typeof(state), argument), self._packed.ctypes.data)
+        self.state = Packed(state)
+        self.callback = Callback(_address(function, numba.typeof(self.state), argument), self.state.address)
 
 
 def caller_for(argument: Any) -> Callable[[Callback, Any], None]:
@@ -69,29 +65,9 @@ def _address(function: Callable[..., None], state: Any, argument: Any) -> int:
     key = function, state, argument
     with _compiling:
         if key not in _functions:
-            signature, options = ((Pinned(state), Pinned(argument)), types.void), {"_nrt": False}
+            signature, options = ((state, Pinned(argument)), types.void), {"_nrt": False}
             compiled: Any = CFunc(function, signature, {}, options | {"error_model": "numpy"}, EntryCompiler)
             compiled._cache = DiskCache(function)
             compiled.compile()
             _functions[key] = compiled
     return int(_functions[key].address)
-
-
-def _typed_store(typing: Any, fields: Any, words: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        needed = context.get_constant(types.int64, -(-context.get_abi_sizeof(values[0].type) // 8))
-        array = context.make_array(words)(context, builder, values[1])
-        with builder.if_then(builder.icmp_signed(">=", array.nitems, needed)):
-            builder.store(values[0], builder.bitcast(array.data, values[0].type.as_pointer()), align=8)
-        return needed
-
-    return types.int64(fields, words), generate
-
-
-_store = intrinsic(_typed_store)
-
-
-@jit(_nrt=False)
-def _pack(fields: Any, words: Indices) -> int:
-    """Lay a named tuple out in ``words`` as compiled code holds it, if it fits. Returns the words needed."""
-    return _store(fields, words)  # type: ignore[no-any-return]

@@ -1,4 +1,8 @@
-"""Numba's compiler, less work that it repeats. It shortens the first start."""
+"""Numba's compiler, less the work that it repeats.
+
+This overrides private methods, which is why pyproject.toml caps Numba's version. Without it, the first run
+takes 1.3 times as long to compile (``python -m benchmarks.compiler``).
+"""
 
 import gc
 from types import SimpleNamespace

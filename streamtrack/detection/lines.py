@@ -9,9 +9,8 @@ from streamtrack.arrays import Floats, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.fft import Fft, make_fft, power_spectrum
+from streamtrack.detection.flanks import Flanks, hann, make_flanks, raise_to_flanks
 
-GUARD_CYCLES = 2
-"""Half of a Hann window's main lobe."""
 _FLANK_CYCLES = 12
 # Nats above its flanks at which a peak is a line, cannot be noise, and would show an overtone.
 _LINE, _SURE, _CLEAR = 2.5, 4.2, 7.0
@@ -45,10 +44,10 @@ class LineFinder(NamedTuple):
     """Bins nearer than this to 0 Hz are passed over."""
     fmin: float
     fmax: float
-    guard: int
-    flank: int
+    flanks: Flanks
     level: Singles
-    sums: Floats
+    background: Singles
+    sums: Singles
 
 
 def make_line_finder(plan: Plan, length: int, floor_hz: float) -> LineFinder:
@@ -56,17 +55,18 @@ def make_line_finder(plan: Plan, length: int, floor_hz: float) -> LineFinder:
     size = 2 ** math.ceil(math.log2(length))
     bins = size if plan.complex_samples else size // 2
     lowest_hz = plan.shift_hz - plan.rate / 2 if plan.complex_samples else 0.0
-    guard = round(GUARD_CYCLES * size / length)
-    flank = max(2, min(round(_FLANK_CYCLES * size / length), bins // 4))
-    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
+    flanks = make_flanks(_FLANK_CYCLES, size / length, bins)
     hz = lowest_hz + np.arange(bins) * plan.rate / size
-    level, sums = np.zeros(bins, np.float32), np.zeros(bins + 2 * (guard + flank) + 1)
-    return LineFinder(make_fft(size), taper, hz, floor_hz, plan.fmin, plan.fmax, guard, flank, level, sums)
+    level, background = np.zeros((2, bins), np.float32)
+    sums = np.zeros(bins + 2 * (flanks.guard + flanks.width) + 1, np.float32)
+    return LineFinder(
+        make_fft(size), hann(length), hz, floor_hz, plan.fmin, plan.fmax, flanks, level, background, sums
+    )
 
 
 @jit(inner=True)
 def _take_levels(finder: LineFinder, frame: Floats) -> None:
-    """Fill a frame's log power densities, and their running sums, mirrored at the ends."""
+    """Fill a frame's log power densities, and the level of each bin's flanks."""
     bins, values, real = len(finder.hz), frame.reshape(-1), frame.shape[1] == 1
     for index in range(2 * bins):
         inside = index < len(values)
@@ -76,10 +76,8 @@ def _take_levels(finder: LineFinder, frame: Floats) -> None:
     power_spectrum(finder.fft, bins, real, 0, finder.level)
     for index in range(bins):
         finder.level[index] = np.log(finder.level[index] / np.float32(len(frame)) + np.float32(1e-16))
-    reach = finder.guard + finder.flank
-    for index in range(bins + 2 * reach):
-        mirrored = abs(bins - 1 - abs(bins - 1 - abs(index - reach)))
-        finder.sums[index + 1] = finder.sums[index] + finder.level[mirrored]
+        finder.background[index] = -1e30
+    raise_to_flanks(finder.flanks, finder.level, 0.0, finder.sums, finder.background)
 
 
 @jit(inner=True)
@@ -93,12 +91,7 @@ def _contrast(finder: LineFinder, index: int) -> float:
         or abs(hz) < finder.floor_hz
     ):
         return 0.0
-    right = index + 2 * finder.guard + finder.flank + 1
-    flanks = max(
-        finder.sums[index + finder.flank] - finder.sums[index],
-        finder.sums[right + finder.flank] - finder.sums[right],
-    )
-    return float(level[index] - flanks / finder.flank)
+    return float(level[index] - finder.background[index])
 
 
 @jit

@@ -62,6 +62,18 @@ def cramer_rao_bound(
     variance δ, and f = g(V), where V wanders by σ about 0, or about the value that gives ``centre_hz``.
     So σ is in Hz, except with the ``exp`` link, where it is relative. The filters know the parameters
     and the initial distribution. The bound holds for filters; a smoother can do better.
+
+    Returns:
+        ``time_s``, of shape (samples,); the ``bound``; and each of the ``filters`` by name. The last two
+        hold RMS errors of that shape: ``frequency_hz``, ``v`` and ``signal``.
+
+    Raises:
+        SettingsError: A number is out of range, or there are too many samples to hold.
+
+    >>> found = cramer_rao_bound(0.1, 100, damping_per_s=0.1, dispersion=0.1, length_scale_s=1,
+    ...                          magnitude=1, noise_variance=0.1, centre_hz=10, runs=20)
+    >>> found.bound.frequency_hz.shape
+    (10,)
     """
     positives = {
         "duration_s": duration_s,

@@ -98,6 +98,12 @@ def error_bound(
 
     The bound stays finite only if z < 1/3 and c_K < 1/2. Otherwise it grows geometrically, to ``inf``.
 
+    Returns:
+        Shape (count,), in the square of V's units.
+
+    Raises:
+        SettingsError: A constant is negative, or ``growth`` has another length than ``count``.
+
     >>> error_bound(2, initial_error=1, growth=0.25, drift=0.1, filtered_trace=0, predicted_norm=0,
     ...             gain_norm=0, oscillator_noise=0, noise_variance=1, initial_power=0).round(4).tolist()
     [1.05, 1.0875]

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from streamtrack.arrays import Floats
 
-_SERIES_BELOW = 1.0
 _SERIES_TERMS = 18
+_LONGEST_SERIES_STEP = 0.5
+"""In units of 1/γ. A longer step is reached by doubling a shorter one."""
 
 
 def matern_rate(order: int, length_scale_s: ArrayLike) -> Floats:
@@ -33,35 +34,37 @@ def _unit_density(order: int) -> float:
 
 
 @cache
-def _unit_polynomials(order: int) -> tuple[Floats, Floats]:
-    """For γ = σ = 1: exp(ηM) = e^(−η) Σ ηᵏ first[k], and Λ(η) = Σ P(k + 1, 2η) second[k]."""
-    nilpotent = _unit_drift(order) + np.eye(order)
-    transition = np.array([np.linalg.matrix_power(nilpotent, k) / factorial(k) for k in range(order)])
-    noise = np.zeros((2 * order - 1, order, order))
-    for k, l in np.ndindex(order, order):
-        weight = _unit_density(order) * factorial(k + l) / 2 ** (k + l + 1)
-        noise[k + l] += weight * np.outer(transition[k, :, -1], transition[l, :, -1])
+def _unit_series(order: int) -> tuple[Floats, Floats]:
+    """For (∫V, V̄) with γ = σ = 1: the coefficients of ηᵏ in the transition and in the noise over a step η."""
+    drift = np.eye(order + 1, k=1)
+    drift[1:, 1:] = _unit_drift(order)
+    transition = np.zeros((2 * _SERIES_TERMS, order + 1, order + 1))
+    noise = np.zeros_like(transition)
+    for k in range(_SERIES_TERMS):
+        transition[k] = np.linalg.matrix_power(drift, k) / factorial(k)
+    for k, l in np.ndindex(_SERIES_TERMS, _SERIES_TERMS):
+        noise[k + l + 1] += np.outer(transition[k, :, -1], transition[l, :, -1]) / (k + l + 1)
+    return transition, _unit_density(order) * noise
+
+
+def _unit_step(order: int, eta: Floats) -> tuple[Floats, Floats]:
+    """The paper's closed form of the noise cancels for small steps. A series does not."""
+    doublings = np.ceil(np.log2(np.maximum(eta / _LONGEST_SERIES_STEP, 1.0)))
+    powers = (eta / 2**doublings)[..., None] ** np.arange(2 * _SERIES_TERMS)
+    transition, noise = (
+        (powers @ series.reshape(len(series), -1)).reshape(*eta.shape, order + 1, order + 1)
+        for series in _unit_series(order)
+    )
+    for done in range(int(doublings.max(initial=0))):
+        longer = (doublings > done)[..., None, None]
+        noise = np.where(longer, transition @ noise @ transition.mT + noise, noise)
+        transition = np.where(longer, transition @ transition, transition)
     return transition, noise
 
 
-def _incomplete_gamma(count: int, x: Floats) -> Floats:
-    """The regularised P(a, x) for a = 1 … count on a new last axis, to full relative accuracy."""
-    poisson = [np.exp(-x)]
-    for k in range(1, count + 1):
-        poisson.append(poisson[-1] * x / k)
-    small = np.minimum(x, _SERIES_BELOW)
-    series = np.ones_like(x)
-    for k in range(count + _SERIES_TERMS, count, -1):
-        series = 1 + series * small / k
-    tails = [np.where(x < _SERIES_BELOW, poisson[count] * series, 1 - sum(poisson[:count]))]
-    for k in range(count - 1, 0, -1):
-        tails.append(tails[-1] + poisson[k])
-    return np.stack(tails[::-1], axis=-1)
-
-
-def _units(order: int, length_scale_s: ArrayLike) -> tuple[Floats, Floats]:
-    """γ^(i−j) and γ^(i+j), which give unit-rate transitions and covariances their dimensions."""
-    powers = matern_rate(order, length_scale_s)[..., None] ** np.arange(order)
+def _units(order: int, length_scale_s: ArrayLike, first: int = 0) -> tuple[Floats, Floats]:
+    """γ^(i−j) and γ^(i+j) from the derivative ``first`` on, which give unit-rate matrices their units."""
+    powers = matern_rate(order, length_scale_s)[..., None] ** np.arange(first, order)
     return powers[..., :, None] / powers[..., None, :], powers[..., :, None] * powers[..., None, :]
 
 
@@ -78,26 +81,36 @@ def matern_sde(order: int, length_scale_s: ArrayLike, magnitude: ArrayLike) -> t
     return rate * ratio * _unit_drift(order), rate * product * _variance(magnitude) * density
 
 
+def integrated_matern_step(
+    order: int, length_scale_s: ArrayLike, magnitude: ArrayLike, step_s: ArrayLike
+) -> tuple[Floats, Floats]:
+    """The transition and the noise of (∫V dt, V, V′ …) over a step."""
+    eta = np.asarray(matern_rate(order, length_scale_s) * np.asarray(step_s, dtype=np.float64))
+    transition, noise = _unit_step(order, eta)
+    ratio, product = _units(order, length_scale_s, first=-1)
+    return ratio * transition, product * _variance(magnitude) * noise
+
+
 def matern_step(
     order: int, length_scale_s: ArrayLike, magnitude: ArrayLike, step_s: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """exp(ΔM) and Λ(Δ). The paper's closed form of Λ cancels for small steps; this one does not."""
-    transition, noise = _unit_polynomials(order)
-    ratio, product = _units(order, length_scale_s)
-    eta = np.asarray(matern_rate(order, length_scale_s) * np.asarray(step_s, dtype=np.float64))
-    powers = np.exp(-eta)[..., None] * eta[..., None] ** np.arange(order)
-    tails = _incomplete_gamma(len(noise), 2 * eta)
-    shape = (*eta.shape, order, order)
-    return (
-        ratio * (powers @ transition.reshape(order, -1)).reshape(shape),
-        product * _variance(magnitude) * (tails @ noise.reshape(len(noise), -1)).reshape(shape),
-    )
+    """exp(ΔM) and Λ(Δ)."""
+    transition, noise = integrated_matern_step(order, length_scale_s, magnitude, step_s)
+    return transition[..., 1:, 1:], noise[..., 1:, 1:]
+
+
+@cache
+def _unit_covariance(order: int) -> Floats:
+    """From the even moments of the Matérn spectrum."""
+    moments = np.cumprod([1.0] + [(2 * k + 1) / (2 * order - 2 * k - 3) for k in range(order - 1)])
+    i, j = np.indices((order, order))
+    return np.where((i + j) % 2, 0.0, (-1.0) ** ((i - j) // 2) * moments[(i + j) // 2])
 
 
 def matern_covariance(order: int, length_scale_s: ArrayLike, magnitude: ArrayLike) -> Floats:
     """The stationary covariance of V̄."""
     _, product = _units(order, length_scale_s)
-    return np.asarray(product * _variance(magnitude) * _unit_polynomials(order)[1].sum(axis=0))
+    return np.asarray(product * _variance(magnitude) * _unit_covariance(order))
 
 
 def noise_time(damping_per_s: ArrayLike, step_s: ArrayLike) -> Floats:

@@ -72,7 +72,8 @@ def _square_root(covariance: Floats) -> Floats:
     spread = np.sqrt(np.diag(covariance))
     unit = np.where(spread > 0, spread, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-    return np.asarray(spread[:, None] * vectors * np.sqrt(np.maximum(values, 0.0)))
+    # The symmetric root does not depend on which of equal eigenvalues comes first, so draws are repeatable.
+    return np.asarray(spread[:, None] * (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T)
 
 
 def draw_states(

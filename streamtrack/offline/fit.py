@@ -59,6 +59,7 @@ def fit(
         damping_per_harmonic: Give each harmonic a λ of its own.
 
     Raises:
+        SettingsError: A setting is unknown or does not suit the recording.
         StreamtrackError: There is no signal in the band, or the fit failed.
 
     >>> time_s = np.arange(4000) / 4000

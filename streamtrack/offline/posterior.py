@@ -25,14 +25,28 @@ _SURE_LOG_ODDS = 50.0
 
 
 class Posterior:
-    """What a whole recording says of its signal, at any time. Made by `posterior`."""
+    """What a whole recording says of its signal, at any time. `posterior` makes it.
+
+    >>> time_s = np.arange(2000) / 1000
+    >>> clean = np.sin(2 * np.pi * 50 * time_s)
+    >>> belief = posterior(clean + np.random.default_rng(0).normal(0, 0.3, 2000), 1000, harmonics=1)
+    >>> bool(np.std(belief.signal() - clean) < 0.05)
+    True
+    """
 
     def __init__(self, request: Request, one_channel: bool) -> None:
         self._request, self._one_channel = request, one_channel
         self._chains = [_chains(request, channel) for channel in range(request.samples.shape[1])]
 
     def at(self, times: ArrayLike) -> Estimates:
-        """A row for each of ``times``, channel and track. Outside the recording, it is a forecast."""
+        """A row for each of ``times``, channel and track. Outside the recording, it is a forecast.
+
+        Args:
+            times: Shape (m,), in seconds and in any order.
+
+        Raises:
+            SettingsError: A time is not a finite number.
+        """
         request, time_s = self._request, as_times(times)
         parts = []
         for channel, chains in enumerate(self._chains):
@@ -49,7 +63,17 @@ class Posterior:
         return Estimates.concatenate(parts)[order.swapaxes(0, 1).ravel()]
 
     def signal(self, times: ArrayLike | None = None) -> NDArray[Any]:
-        """The tracks with no noise and no offset, shaped like the samples. By default, at their times."""
+        """The tracks with no noise and no offset, in the samples' units.
+
+        Args:
+            times: Shape (m,), in seconds. By default they are the samples' own.
+
+        Returns:
+            Shape (m,) or (m, channels), as the samples had. It is complex for IQ.
+
+        Raises:
+            SettingsError: A time is not a finite number.
+        """
         request = self._request
         time_s = request.time_s() if times is None else as_times(times) - request.start_s
         total = np.zeros((len(time_s), len(self._chains)), complex)
@@ -83,9 +107,19 @@ def posterior(
     start_s: float = 0.0,
     **overrides: Any,
 ) -> Posterior:
-    """Fit and smooth a whole recording, to be read at any time. Arguments are as for `track`.
+    """Fit and smooth a whole recording, to be read at any time.
 
     It always uses the iterated smoother on all the samples, so ``filter``, ``hop`` and ``lag`` play no part.
+
+    Args:
+        samples: Shape (n,) or (n, channels), in any units. Complex samples are IQ, and NaN is missing.
+        sample_rate: Samples a second. For uneven samples, give ``times`` instead.
+        settings: As for `track`, and so are ``overrides``.
+        times: Shape (n,): each sample's time in seconds, in rising order.
+        start_s: The time of the first sample in seconds, or what to add to ``times``.
+
+    Raises:
+        SettingsError: A setting is unknown or does not suit the recording.
 
     >>> time_s = np.arange(2000) / 1000
     >>> noisy = np.sin(2 * np.pi * (50 + 5 * time_s) * time_s) + np.random.default_rng(0).normal(0, 0.1, 2000)

@@ -10,6 +10,7 @@ from streamtrack.adaptation.dynamics import Dynamics
 from streamtrack.adaptation.interface import Adapter, FilterView
 from streamtrack.arrays import Records
 from streamtrack.compiler.jit import shortcut
+from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.conditioner import Conditioner
 from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.choice import detector_for
@@ -118,7 +119,7 @@ class Engine:
                 np.empty((blocks, self.structure.size)),
                 np.empty((blocks, self.structure.tracks)),
             )
-            loop.finish(self.state, first, self.head, means, variances, rest)
+            loop.finish(self._packed, first, self.head, means, variances, rest)
         return Rows(self._first_hop + self._smoothed_hops, rest)
 
     def next_times_s(self) -> tuple[float, float]:
@@ -160,7 +161,7 @@ class Engine:
         live = self._new_rows(self._hops_through(last_with_rows) - self._live_hops)
         smoothed = self._new_rows(self._hops_through(min(last - lag, last_with_rows)) - self._smoothed_hops)
         if last > self.head:
-            self._loop(self.state, self.head + 1, last, lag, live, smoothed)
+            self._loop(self._packed, self.head + 1, last, lag, live, smoothed)
             if self._loop is loop.run:
                 self._loop = shortcut(loop.run)
         rows = (
@@ -202,3 +203,4 @@ class Engine:
 
     def _replace_channels(self, **arrays: NDArray[Any]) -> None:
         self.state = self.state._replace(channels=self.state.channels._replace(**arrays))
+        self._packed: Any = Packed(self.state)

@@ -45,13 +45,12 @@ class EngineState(NamedTuple):
 
 @jit(_nrt=False)
 def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoothed: Records) -> None:
-    """Take blocks ``first`` to ``last``. Rows are of shape (hops, channels, tracks).
+    """Take blocks ``first`` to ``last``. ``state`` is `Packed`, and rows are (hops, channels, tracks).
 
     Block 1, and every ``blocks_per_hop`` after it, has a live row at once and a smoothed one ``lag``
     blocks later.
     """
-    parts = pinned(state)
-    spec, tuning, channels, work = parts.spec, parts.tuning, parts.channels, parts.work
+    spec, tuning, channels, work = state.spec, state.tuning, state.channels, state.work
     count, hop = len(channels.states), spec.blocks_per_hop
     live_rows = smoothed_rows = 0
     for block in range(first, last + 1):
@@ -69,25 +68,25 @@ def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoo
             else:
                 run_block(spec, tuning, channel, block)
             if inside == 0:
-                proposals = parts.proposals[index]
-                take_proposals(spec, parts.detector, channel, index, step, work.followed_hz, proposals)
-                follow_paths(spec, tuning, parts.candidates, channel, step)
+                proposals = state.proposals[index]
+                take_proposals(spec, state.detector, channel, index, step, work.followed_hz, proposals)
+                follow_paths(spec, tuning, state.candidates, channel, step)
             if live_due:
-                _write_lagged(parts, channel, block, block, live[live_rows, index])
+                _write_lagged(state, channel, block, block, live[live_rows, index])
             if smoothed_due:
-                _write_lagged(parts, channel, block - lag, block, smoothed[smoothed_rows, index])
+                _write_lagged(state, channel, block - lag, block, smoothed[smoothed_rows, index])
         live_rows += live_due
         smoothed_rows += smoothed_due
 
 
 @jit(inner=True)
-def _write_lagged(parts: EngineState, channel: ChannelRings, block: int, head: int, rows: Records) -> None:
+def _write_lagged(state: EngineState, channel: ChannelRings, block: int, head: int, rows: Records) -> None:
     """Write the rows of ``block``, smoothed with the blocks up to ``head``."""
-    spec, work = parts.spec, parts.work
+    spec, work = state.spec, state.work
     mean, variances = work.mean, work.variances
     states, records = channel.states, channel.records
     smooth_lagged(states, records, spec.size, block, head, work.frequencies, work.scratch, mean, variances)
-    write_rows(spec, parts.tuning, parts.candidates, channel, block, head, mean, variances, rows)
+    write_rows(spec, state.tuning, state.candidates, channel, block, head, mean, variances, rows)
 
 
 @jit(_nrt=False)
@@ -95,10 +94,9 @@ def finish(
     state: EngineState, first: int, last: int, means: Floats, variances: Floats, smoothed: Records
 ) -> None:
     """Write the rows from block ``first`` on, each smoothed with every block up to ``last``."""
-    parts = pinned(state)
-    spec, work = parts.spec, parts.work
-    for index in range(len(parts.channels.states)):
-        channel = pinned(channel_of(parts.channels, index))
+    spec, work = state.spec, state.work
+    for index in range(len(state.channels.states)):
+        channel = pinned(channel_of(state.channels, index))
         smooth_all(
             channel.states,
             channel.records,
@@ -114,8 +112,8 @@ def finish(
             place = row * spec.blocks_per_hop
             write_rows(
                 spec,
-                parts.tuning,
-                parts.candidates,
+                state.tuning,
+                state.candidates,
                 channel,
                 first + place,
                 last,

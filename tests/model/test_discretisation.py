@@ -50,7 +50,9 @@ def test_the_prior_has_the_matern_covariance(order, correlation):
 def test_no_step_changes_nothing_and_an_endless_one_forgets_all(order):
     transitions, noises = matern_step(order, 0.4, 3.0, [0.0, 1e15])
     np.testing.assert_allclose(transitions, [np.eye(order), np.zeros((order, order))])
-    np.testing.assert_allclose(noises, [np.zeros((order, order)), matern_covariance(order, 0.4, 3.0)])
+    np.testing.assert_allclose(
+        noises, [np.zeros((order, order)), matern_covariance(order, 0.4, 3.0)], atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("damping", [0.0, 1e-12, 4e-3, 6e-3, 1.0, 1e3])

@@ -23,7 +23,8 @@ def test_harmonics_are_carried_through_deep_fades(seed):
 
 
 def test_a_fit_recovers_the_parameters_of_a_draw():
-    ratios = fitting.recovered(0)
+    draws = [fitting.recovered(seed) for seed in range(3)]
+    ratios = {name: np.mean([draw[name] for draw in draws]) for name in draws[0]}
     assert ratios["Ξ"] == pytest.approx(1, abs=0.05)
     assert ratios["b"] == pytest.approx(1, abs=0.15)
     assert ratios["ℓ"] == pytest.approx(1, abs=0.3)

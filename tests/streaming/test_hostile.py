@@ -40,6 +40,7 @@ def troubles(draw):
 @pytest.mark.parametrize("name", SETUPS)
 @settings(max_examples=10, phases=[Phase.explicit, Phase.generate])
 @example(False, [np.array([-1e59])])
+@example(False, [line(440, 440, 0.375) / 2, np.array([1e20]), 5e19 * line(440, 440, 0.4)[:30]])
 @given(st.booleans(), st.lists(troubles(), min_size=1, max_size=4))
 def test_no_samples_poison_the_tracker(name, locked_before, parts):
     hz, iq, options = SETUPS[name]

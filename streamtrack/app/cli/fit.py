@@ -19,7 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from streamtrack.app.runs import Abandoned, abandonable, announcing_compilation, record
+    from streamtrack.app.background import Abandoned, abandonable, announcing_compilation
+    from streamtrack.app.runs import record
     from streamtrack.io.sources.opening import open_source
 
     settings = flags.settings_from(arguments)

@@ -6,18 +6,15 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from streamtrack.app.gui import dialogs
 from streamtrack.app.gui.feeds import SourceChoice
+from streamtrack.app.gui.frame import Frame
 from streamtrack.app.gui.saving import save_picture, save_settings
 from streamtrack.errors import StreamtrackError
 from streamtrack.io.sources.opening import is_endpoint
 from streamtrack.io.wire.link import check_endpoint
 from streamtrack.settings import Settings
-
-if TYPE_CHECKING:
-    from streamtrack.app.gui.window import Monitor
 
 _RECORDINGS = (
     "All files (*);;Audio (*.wav *.flac *.ogg *.mp3 *.aif *.aiff *.m4a);;"
@@ -26,7 +23,7 @@ _RECORDINGS = (
 
 
 class Commands:
-    def __init__(self, window: Monitor) -> None:
+    def __init__(self, window: Frame) -> None:
         self._window = window
         self._session = window.session
         self._layout = window.remembered

@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack import limits
-from streamtrack.app.gui.ring import Ring
+from streamtrack.arrays import Records
 from streamtrack.estimates import Estimates
 from streamtrack.io.sinks.base import Sink, Status, Update
+from streamtrack.io.sinks.buffers import Ring
+from streamtrack.io.sinks.history import NO_ROW, as_records, keep_samples, no_sample
 from streamtrack.io.stream import Chunk, Stream
 from streamtrack.settings import Settings
 
@@ -20,25 +22,13 @@ MAX_SAMPLE_BYTES = 256 * 2**20
 WANTED_HISTORY_S = 60.0
 
 _LATEST_S = _HIGHEST_HZ = 1e12
-_EXACT = ("time_s", "frequency_hz", "low_hz", "high_hz")
-_ROUGH = ("std_hz", "rate_hz_s", "amplitude", "snr_db", "velocity_m_s", "velocity_std_m_s")
-_ROW = np.dtype(
-    [(name, "f8") for name in _EXACT]
-    + [(name, "f4") for name in _ROUGH]
-    + [("channel", "i2"), ("track", "i1"), ("locked", "?")],
-    align=True,
-)
-_NO_ROW = np.array((*[np.nan] * len(_EXACT + _ROUGH), -1, -1, False), _ROW)
-
-Rows = NDArray[np.void]
-"""Records whose fields are named like the columns of `Estimates`."""
 
 
 class RowHistory:
     """The newest rows, in order of time."""
 
     def __init__(self) -> None:
-        self._ring = Ring(MAX_ROWS, _NO_ROW)
+        self._ring = Ring(MAX_ROWS, NO_ROW)
         self.newest_s = -np.inf
         self.tracks = 1
         self.seen = np.zeros(limits.MAX_CHANNELS, bool)
@@ -59,10 +49,7 @@ class RowHistory:
         usable &= (estimates.track >= 0) & (estimates.track < limits.MAX_TRACKS)
         if not usable.any():
             return
-        rows = np.full(len(estimates), _NO_ROW)
-        for name, column in estimates.columns().items():
-            if name in (_ROW.names or ()):
-                rows[name] = column
+        rows = as_records(estimates)
         for name in ("frequency_hz", "low_hz", "high_hz"):
             rows["locked"] &= np.abs(rows[name]) < _HIGHEST_HZ
         rows = rows[usable]
@@ -72,7 +59,7 @@ class RowHistory:
         self.tracks = max(self.tracks, int(rows["track"].max()) + 1)
         self.newest_s = float(rows["time_s"][-1])
 
-    def between(self, from_s: float, to_s: float, channel: int, margin: int = 0) -> Rows:
+    def between(self, from_s: float, to_s: float, channel: int, margin: int = 0) -> Records:
         """One channel's rows from ``from_s`` to ``to_s``, and ``margin`` more instants on each side."""
         start, end = self._ring.start, self._ring.end
         first, last = (
@@ -89,7 +76,7 @@ class SampleHistory:
 
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
-        blank = np.full(stream.channels, np.nan, np.complex64 if stream.iq else np.float32)
+        blank = no_sample(stream, stream.channels)
         wanted = max(USUAL_SAMPLE_BYTES, WANTED_HISTORY_S * stream.sample_rate * blank.nbytes)
         self.ring = Ring(int(min(wanted, MAX_SAMPLE_BYTES)) // blank.nbytes, blank)
         self._true_times = Ring(self.ring.capacity, np.array(np.nan)) if stream.uneven else None
@@ -101,26 +88,9 @@ class SampleHistory:
         return round((time_s - self.stream.start_s) * self.stream.sample_rate)
 
     def add(self, chunk: Chunk) -> None:
-        if chunk.times is not None and self._true_times:
-            self._add_uneven(chunk.samples, chunk.times, self._true_times)
-            return
-        if chunk.gap:
-            self.ring.skip(chunk.gap)
-        self.ring.append(chunk.samples)
-
-    def _add_uneven(self, samples: NDArray[Any], times: NDArray[np.float64], true_times: Ring) -> None:
-        """Put each sample in the nearest place if that is free, and keep its true time for fitting."""
-        places = np.rint((times - self.stream.start_s) * self.stream.sample_rate).astype(np.int64)
-        places, chosen = np.unique(places, return_index=True)
-        usable = (places >= self.ring.end) & (places > places.max(initial=0) - self.ring.capacity)
-        places, chosen = places[usable], chosen[usable]
-        if not len(places):
-            return
-        for ring, values in ((true_times, times), (self.ring, samples)):
-            spread = np.full((places[-1] - places[0] + 1, *values.shape[1:]), np.nan, values.dtype)
-            spread[places - places[0]] = values[chosen]
-            ring.skip(int(places[0]) - ring.end)
-            ring.append(spread)
+        if chunk.times is not None and self._true_times:  # A fit needs the true times.
+            keep_samples(self._true_times, chunk, chunk.times)
+        keep_samples(self.ring, chunk, chunk.samples)
 
     def read(self, first: int, last: int, channel: int) -> NDArray[Any]:
         return self.ring.read(first, last, channel - self.stream.first_channel)
@@ -148,11 +118,10 @@ class History:
         self.updates = 0
 
     def add(self, update: Update) -> None:
-        with np.errstate(over="ignore"):  # What single precision cannot hold is not drawn.
-            if self.samples and update.chunk:
-                self.samples.add(update.chunk)
-            self.live.add(update.live)
-            self.smoothed.add(update.smoothed)
+        if self.samples and update.chunk:
+            self.samples.add(update.chunk)
+        self.live.add(update.live)
+        self.smoothed.add(update.smoothed)
         self.updates += 1
 
     @property

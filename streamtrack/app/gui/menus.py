@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QActionGroup, QKeySequence
@@ -13,12 +12,10 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox, QToolBar, QToolButton
 from streamtrack import __version__
 from streamtrack.app.gui.commands import Commands
 from streamtrack.app.gui.feeds import list_devices
+from streamtrack.app.gui.frame import Frame
 from streamtrack.app.messages import printable
 from streamtrack.io.sinks.publisher import PublisherSink
 from streamtrack.io.sources.devices import Device
-
-if TYPE_CHECKING:
-    from streamtrack.app.gui.window import Monitor
 
 _MOUSE = """\
 Wheel: zoom in time
@@ -40,7 +37,7 @@ def _literal(text: str) -> str:
 class Menus:
     """``actions`` holds every action by name."""
 
-    def __init__(self, window: Monitor, commands: Commands) -> None:
+    def __init__(self, window: Frame, commands: Commands) -> None:
         self._window, self._commands = window, commands
         self.actions: dict[str, QAction] = {}
         self._devices: list[QAction] = []
@@ -90,7 +87,7 @@ class Menus:
 
     def _remember(self, name: str, value: object) -> None:
         setattr(self._window.remembered, name, value)
-        self._window.arrange()
+        self._window.rearranged.emit()
 
     def _fill_file(self) -> None:
         commands = self._commands

@@ -9,13 +9,14 @@ from PyQt6.QtWidgets import QHBoxLayout, QScrollBar, QSplitter, QVBoxLayout, QWi
 
 from streamtrack.app.gui.axes import MINUTES_FROM_S, ValueAxis, clock_text, decimals_for
 from streamtrack.app.gui.frequency_pane import FrequencyPane, time_scale_s
-from streamtrack.app.gui.history import History, Rows
+from streamtrack.app.gui.history import History
 from streamtrack.app.gui.layout import WindowLayout
 from streamtrack.app.gui.panes import ColumnPane, Pane
 from streamtrack.app.gui.readout import row_text
 from streamtrack.app.gui.theme import Theme
 from streamtrack.app.gui.thinning import Thinned
 from streamtrack.app.gui.timeline import Timeline
+from streamtrack.arrays import Records
 from streamtrack.settings import Settings
 
 _SCROLL_STEPS = 100_000
@@ -59,7 +60,7 @@ class Plots(QWidget):
         self._view: object = None
         self._progress: object = None
         self._settle_at = math.inf
-        self._in_view: list[Rows] = []
+        self._in_view: list[Records] = []
 
     def arrange(self, theme: Theme) -> None:
         """Apply the theme and the layout's choices."""

@@ -7,10 +7,11 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
 from streamtrack.app.gui.axes import decimals_for
-from streamtrack.app.gui.history import History, Rows
+from streamtrack.app.gui.history import History
 from streamtrack.app.gui.theme import DARK, Theme
 from streamtrack.app.gui.widgets import Meter, Text
 from streamtrack.app.notes import nearest_note
+from streamtrack.arrays import Records
 from streamtrack.settings import Settings
 
 STEADY_S = 0.2
@@ -51,7 +52,7 @@ def row_text(row: np.void, settings: Settings) -> str:
     return ",  ".join(filter(None, parts))
 
 
-def _typical(rows: Rows, track: int) -> np.void | None:
+def _typical(rows: Records, track: int) -> np.void | None:
     """The locked row of median frequency, if the track is locked in most rows or in the last."""
     rows = rows.compress(rows["track"] == track)
     locked = rows.compress(rows["locked"] & np.isfinite(rows["frequency_hz"]))

@@ -10,9 +10,9 @@ from typing import Any
 from PyQt6.QtCore import QObject, Qt, pyqtSignal
 
 import streamtrack
+from streamtrack.app.background import Abandoned, abandonable, announcing_compilation
 from streamtrack.app.gui.feeds import Feed, Outlet, SourceChoice, explain
 from streamtrack.app.gui.history import History
-from streamtrack.app.runs import Abandoned, abandonable, announcing_compilation
 from streamtrack.errors import SettingsError
 from streamtrack.io.sinks.base import Status
 from streamtrack.io.sinks.formats import check_outputs

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtrack.app.gui.history import Rows
+from streamtrack.arrays import Records
 
 Floats = NDArray[np.float64]
 
 _BREAK_HOPS = 4
-"""Rows further apart than this many of their usual steps have lost samples or messages between them."""
+"""Records further apart than this many of their usual steps have lost samples or messages between them."""
 
 
 class Thinned:
     """The locked rows of one track, as two points for each pixel column and NaN between stretches."""
 
-    def __init__(self, rows: Rows, pixel_s: float) -> None:
+    def __init__(self, rows: Records, pixel_s: float) -> None:
         kept = np.flatnonzero(rows["locked"] & np.isfinite(rows["frequency_hz"]))
         self.rows = rows.take(kept)
         self.time_s: Floats = np.empty(0)

@@ -3,20 +3,15 @@
 import time
 from pathlib import Path
 
-from PyQt6.QtCore import QPoint, QSize, Qt, QTimer, pyqtSignal
+from PyQt6.QtCore import Qt, QTimer, pyqtSignal
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PyQt6.QtWidgets import QApplication, QComboBox, QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QApplication
 
 from streamtrack.app.gui.commands import Commands
-from streamtrack.app.gui.controls import Controls
-from streamtrack.app.gui.layout import load_layout, save_layout
+from streamtrack.app.gui.frame import Frame
 from streamtrack.app.gui.menus import Menus
-from streamtrack.app.gui.plots import Plots
-from streamtrack.app.gui.readout import STEADY_S, Readout
-from streamtrack.app.gui.session import Session
-from streamtrack.app.gui.status import StatusBar
+from streamtrack.app.gui.readout import STEADY_S
 from streamtrack.app.gui.theme import theme_named
-from streamtrack.app.gui.widgets import Banner
 from streamtrack.app.messages import printable
 from streamtrack.io.sources.opening import is_microphone
 from streamtrack.settings import Settings
@@ -28,64 +23,30 @@ SILENCE_S = 2.0
 """A running source that has sent nothing for this long is reported."""
 
 
-class Monitor(QMainWindow):
+class Monitor(Frame):
     """Give it a source with ``session.open``."""
 
     closing = pyqtSignal(arguments=[])
 
     def __init__(self, settings: Settings, layout_path: Path) -> None:
-        super().__init__()
-        self._layout_path = layout_path
-        self.remembered = load_layout(layout_path)
-        self.session = Session(settings)
-        self.channel = 0
+        super().__init__(settings, layout_path)
         self._channel_picked = False
         self._framed = settings
         self._figures_due = 0.0
         self._heard: tuple[object, float] = (None, 0.0)
-        self.readout = Readout()
-        self.plots = Plots(self.remembered)
-        self.controls = Controls(self.session)
-        self.status_bar = StatusBar()
-        self.error = Banner(self.plots.frequency, error=True)
-        self.notice = Banner(self.plots.frequency, error=False)
-        self.channel_chooser = QComboBox()
-        self.channel_chooser.setToolTip("The channel that is shown. All of them are tracked.")
-        self.channel_chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.commands = Commands(self)
         self.menus = Menus(self, self.commands)
-        self._assemble()
         self._connect()
-        self._restore_geometry()
+        self.restore_geometry()
         self.arrange()
         self._timer = QTimer(self)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(FRAME_MS)
 
-    def _assemble(self) -> None:
-        self.display = QWidget()
-        self.display.setAutoFillBackground(True)
-        column = QVBoxLayout(self.display)
-        column.addWidget(self.readout)
-        column.addWidget(self.plots, 1)
-        whole = QWidget()
-        row = QHBoxLayout(whole)
-        row.addWidget(self.display, 1)
-        row.addWidget(self.controls)
-        for box in (column, row):
-            box.setContentsMargins(0, 0, 0, 0)
-            box.setSpacing(0)
-        self.setCentralWidget(whole)
-        self.setStatusBar(self.status_bar)
-        self.setAcceptDrops(True)
-        # Otherwise these would take a dropped file for themselves.
-        for part in whole.findChildren(QWidget):
-            part.setAcceptDrops(False)
-        self.plots.frequency.setFocus()
-
     def _connect(self) -> None:
         session = self.session
+        self.rearranged.connect(self.arrange)
         session.noticed.connect(self._notice)
         session.failed.connect(self.error.say)
         session.source_failed.connect(self._source_failed)
@@ -97,17 +58,6 @@ class Monitor(QMainWindow):
         self.channel_chooser.activated.connect(self._pick_channel)
         if hints := QGuiApplication.styleHints():
             hints.colorSchemeChanged.connect(self.arrange)
-
-    def _restore_geometry(self) -> None:
-        layout = self.remembered
-        screen = QGuiApplication.screenAt(QPoint(*layout.position)) if layout.position else None
-        if layout.position and screen:  # Its screen may have been unplugged since.
-            self.move(*layout.position)
-        screen = screen or self.screen()
-        size = QSize(*layout.size)
-        self.resize(size.boundedTo(screen.availableSize()) if screen and _has_screen() else size)
-        if layout.maximised:
-            self.setWindowState(Qt.WindowState.WindowMaximized)
 
     def arrange(self) -> None:
         """Apply the remembered choices."""
@@ -239,21 +189,9 @@ class Monitor(QMainWindow):
         if self._timer.isActive():
             self._timer.stop()
             self.closing.emit()
-            layout = self.remembered
-            layout.maximised = self.isMaximized()
-            if not layout.maximised:
-                layout.size, layout.position = (self.width(), self.height()), (self.x(), self.y())
-            heights = self.plots.splitter.sizes()
-            main, strength, rate = (new or old for new, old in zip(heights, layout.plot_heights, strict=True))
-            layout.plot_heights = (main, strength, rate)
-            save_layout(layout, self._layout_path)
+            self.save_layout()
             self.session.close()
         super().closeEvent(event)
-
-
-def _has_screen() -> bool:
-    """The offscreen platform makes up a small screen, which is no reason to shrink a snapshot."""
-    return QGuiApplication.platformName() != "offscreen"
 
 
 def _dropped_file(event: QDropEvent) -> Path | None:

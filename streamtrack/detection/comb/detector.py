@@ -117,7 +117,7 @@ def _leave_unclaimed(state: CombState, scale: int, followed_hz: Floats, track: i
 
     Of the idle tracks only the first sees anything, so that two never start on one line.
     """
-    analyser = state.analyser
+    analyser, guard = state.analyser, state.analyser.flanks.guard
     salience, left = analyser.salience, analyser.sums
     count, bin_hz = analyser.bins << scale, analyser.bin_hz / 2**scale
     own_hz, waiting = followed_hz[track], False
@@ -131,8 +131,8 @@ def _leave_unclaimed(state: CombState, scale: int, followed_hz: Floats, track: i
             continue
         for harmonic in range(1, state.harmonics + 1):
             centre = round((harmonic * followed_hz[other] - analyser.lowest_hz) / bin_hz)
-            for index in range(max(0, centre - analyser.guard - 1), min(count, centre + analyser.guard + 2)):
-                if not abs(analyser.lowest_hz + index * bin_hz - own_hz) <= analyser.guard * bin_hz / 2:
+            for index in range(max(0, centre - guard - 1), min(count, centre + guard + 2)):
+                if not abs(analyser.lowest_hz + index * bin_hz - own_hz) <= guard * bin_hz / 2:
                     left[index] = 0
 
 

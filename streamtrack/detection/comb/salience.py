@@ -14,12 +14,12 @@ from streamtrack.arrays import Floats, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.detection.comb.tuning import CombTuning
 from streamtrack.detection.fft import Fft, make_fft, power_spectrum
+from streamtrack.detection.flanks import Flanks, hann, make_flanks, raise_to_flanks
 
 SCALES = 3
 """Frames come in three lengths, of 2, 4 and 8 steps. Scale s ends now, so its centre is 2**s steps ago."""
 _PADDING = 1.5
 _FLOOR_BLOCK_CYCLES = 10.0
-_GUARD_CYCLES = 2.0  # Half of a Hann window's main lobe.
 _FLANK_CYCLES = 7.0
 _HANN_POWER = 3 / 8
 _STEEPEST_NATS = 3.0
@@ -40,8 +40,7 @@ class Analyser(NamedTuple):
     """Of the FFT's bins, only these, after the skipped ones, are looked at."""
     lowest_hz: float
     bin_hz: float
-    guard: int
-    flank: int
+    flanks: Flanks
     block: int
     """Bins that share one value of the noise floor."""
     first: int
@@ -69,16 +68,18 @@ def make_analyser(
     tapers = np.zeros((SCALES, length << SCALES - 1), np.float32)
     for scale in range(SCALES):
         count = length << scale
-        tapers[scale, :count] = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
+        tapers[scale, :count] = hann(count)
     tapers = tapers.repeat(2 if complex_samples else 1, axis=1)
     per_cycle = size / length
     lowest_hz = shift_hz - rate / 2 if complex_samples else 0.0
-    guard, flank = round(_GUARD_CYCLES * per_cycle), min(round(_FLANK_CYCLES * per_cycle), fft_bins // 4)
+    flanks = make_flanks(_FLANK_CYCLES, per_cycle, fft_bins)
     block = min(round(_FLOOR_BLOCK_CYCLES * per_cycle / 2), fft_bins)
     first, last, low, high = (
         int(min(max((hz - lowest_hz) * size / rate, 0), fft_bins - 1)) for hz in (*band_hz, *read_hz)
     )
-    margin = max(guard + flank, block) + 2  # A bin's two backgrounds come from this far on each side.
+    margin = (
+        max(flanks.guard + flanks.width, block) + 2
+    )  # A bin's two backgrounds come from this far on each side.
     skipped = max(0, (low - margin) // block) * block
     bins = min(fft_bins, ((high + margin) // block + 1) * block) - skipped
     most = bins << SCALES - 1
@@ -92,8 +93,7 @@ def make_analyser(
         bins=bins,
         lowest_hz=lowest_hz + skipped * rate / size,
         bin_hz=rate / size,
-        guard=guard,
-        flank=flank,
+        flanks=flanks,
         block=block,
         first=first - skipped,
         last=last + 1 - skipped,
@@ -176,26 +176,7 @@ def _fill_background(
         part = background[max(0, block * width + width // 2) : min(count, (block + 1) * width + width // 2)]
         for index in range(len(part)):
             part[index] = start + slope * np.float32(np.int32(index))
-
-    # Running sums of the level, mirrored at both ends, give every flank's mean.
-    guard, flank = analyser.guard, analyser.flank
-    reach = guard + flank
-    total = sums[0] = np.float32(0)
-    for index in range(reach):
-        total += level[min(reach - index, count - 1)]
-        sums[index + 1] = total
-    middle = sums[reach + 1 :]
-    for index in range(count):
-        total += level[index]
-        middle[index] = total
-    for index in range(reach):
-        total += level[max(count - 2 - index, 0)]
-        middle[count + index] = total
-    left_end, right_start, right_end = sums[flank:], sums[reach + guard + 1 :], sums[2 * reach + 1 :]
-    share, margin = np.float32(1 / flank), np.float32(tuning.flank_margin)
-    for index in range(count):
-        flanks = max(left_end[index] - sums[index], right_end[index] - right_start[index])
-        background[index] = max(background[index], flanks * share + margin)
+    raise_to_flanks(analyser.flanks, level[:count], tuning.flank_margin, sums, background)
 
 
 @jit(inner=True, fastmath=True)

@@ -13,9 +13,9 @@ import numpy as np
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
 from streamtrack.io.sinks.base import Sink, Status, Update
-from streamtrack.io.sinks.history import RowHistory, SampleHistory
+from streamtrack.io.sinks.overview import Overview
 from streamtrack.io.sinks.whole import whole_file
-from streamtrack.io.stream import Chunk, Stream
+from streamtrack.io.stream import Stream
 from streamtrack.settings import Settings
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ class PlotSink(Sink):
     def write(self, update: Update) -> None:
         if (picture := self._picture) is not None:
             if update.chunk is not None:
-                picture.samples.add(update.chunk)
-            picture.rows.add(update.smoothed[update.smoothed.channel < picture.channels.stop])
+                picture.overview.add_samples(update.chunk)
+            picture.overview.add_rows(update.smoothed)
 
     def report(self, status: Status) -> None:
         if self._picture is not None:
@@ -52,7 +52,7 @@ class PlotSink(Sink):
 
     def close(self) -> None:
         picture, self._picture = self._picture, None
-        if picture is not None and picture.samples.count:
+        if picture is not None and picture.overview.samples.end:
             picture.save(self._path)
 
 
@@ -62,38 +62,37 @@ class _Picture:
         self.channels = range(
             stream.first_channel, stream.first_channel + min(stream.channels, MOST_CHANNELS)
         )
-        self.samples = SampleHistory(stream, len(self.channels))
-        self.rows = RowHistory()
+        self.overview = Overview(stream, len(self.channels))
 
     @property
     def _duration_s(self) -> float:
-        return self.samples.count / self.stream.sample_rate
+        return self.overview.samples.end / self.stream.sample_rate
 
     def go_on_with(self, stream: Stream) -> bool:
         """Carry on if the new stream is this one retuned, as in a SigMF recording with several captures."""
         old = self.stream
-        gap = round((stream.start_s - old.start_s) * old.sample_rate) - self.samples.count
+        gap = round((stream.start_s - old.start_s) * old.sample_rate) - self.overview.samples.end
         if gap < 0 or (old.sample_rate, old.channels, old.iq) != (
             stream.sample_rate,
             stream.channels,
             stream.iq,
         ):
             return False
-        self.samples.add(Chunk(old, np.empty((0, old.channels)), gap))
+        self.overview.samples.skip(gap)
         self.stream = replace(old, centre_hz=None)
         return True
 
     def save(self, path: Path) -> None:
         from matplotlib.figure import Figure
 
-        stream, rows = self.stream, self.rows.rows()
+        stream = self.stream
         figure = Figure(figsize=(12, 2.5 + 3 * len(self.channels)), dpi=120, layout="constrained")
         panels = figure.subplots(len(self.channels), sharex=True, squeeze=False)[:, 0]
         # Beside a far origin, such as a date's, the ticks would have no room for the digits that change.
         origin_s = stream.start_s if abs(stream.start_s) > 1000 * self._duration_s else 0.0
         unit, per_s = ("ms", 1e3) if self._duration_s < 0.1 else ("s", 1.0)
         for panel, channel in zip(panels, self.channels, strict=True):
-            self._draw(panel, channel, rows[rows.channel == channel], origin_s, per_s)
+            self._draw(panel, channel, self.overview.rows(channel), origin_s, per_s)
         panels[-1].set_xlabel(f"Time ({unit})" + (f" after {origin_s:.15g} s" if origin_s else ""))
         shown = f" (first {MOST_CHANNELS} of {stream.channels} channels)" * (stream.channels > MOST_CHANNELS)
         name = "".join(letter if letter.isprintable() else "?" for letter in stream.name)
@@ -106,7 +105,7 @@ class _Picture:
         size, low_hz, high_hz = self._view(rows[rows.locked])
         unit, per_hz = ("kHz", 1e-3) if high_hz - low_hz >= 10_000 else ("Hz", 1.0)
         start, end = (self.stream.start_s - origin_s + np.array([0, self._duration_s])) * per_s
-        image, (bottom_hz, top_hz) = self.samples.spectrogram(
+        image, (bottom_hz, top_hz) = self.overview.spectrogram(
             channel - self.channels.start, size, low_hz, high_hz
         )
         levels_db = 20 * np.log10(np.maximum(np.nan_to_num(image), np.finfo(np.float32).tiny))
@@ -175,11 +174,11 @@ class _Picture:
         if not len(locked):
             low_hz = lowest_hz if isinstance(settings.fmin, str) else max(settings.fmin, lowest_hz)
             high_hz = rate / 2 if isinstance(settings.fmax, str) else min(settings.fmax, rate / 2)
-            return self.samples.frame_size(min(200 / (high_hz - low_hz), longest_s)), low_hz, high_hz
+            return self.overview.frame_size(min(200 / (high_hz - low_hz), longest_s)), low_hz, high_hz
         low_hz, high_hz = np.percentile(locked.frequency_hz, [0.2, 99.8])
         # A sweep is sharpest in a frame of about 1/sqrt(rate), and finer bins than pixels show nothing more.
         sweep_hz_s = np.percentile(np.abs(locked.rate_hz_s), 75)
         finest_hz = max(np.sqrt(sweep_hz_s) / 1.5, (high_hz - low_hz) / 200, 1 / longest_s)
-        size = self.samples.frame_size(1 / finest_hz)
+        size = self.overview.frame_size(1 / finest_hz)
         margin_hz = max(0.25 * (high_hz - low_hz), 2 * rate / size, 4 * np.median(locked.std_hz))
         return size, max(low_hz - margin_hz, lowest_hz), min(high_hz + margin_hz, rate / 2)

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtrack.io.sinks.base import Sink, Update
-from streamtrack.io.sinks.history import RowHistory
+from streamtrack.io.sinks.buffers import EvenSample
+
+_KEPT_BLOCKS, _BLOCK_ROWS = 256, 120
+"""Rows are sampled in blocks, since every second row could be of one track alone."""
 
 
 class Summary(NamedTuple):
@@ -27,7 +30,7 @@ class SummarySink(Sink):
     def __init__(self) -> None:
         self._duration_s = 0.0
         self._rows = self._locked = 0
-        self._sample = RowHistory(20_000)
+        self._locked_hz = EvenSample(_KEPT_BLOCKS, _BLOCK_ROWS, np.array(0.0))
 
     def write(self, update: Update) -> None:
         if (chunk := update.chunk) is not None:
@@ -36,8 +39,8 @@ class SummarySink(Sink):
         self._rows += len(rows)
         if rows.locked.any():
             self._locked += int(rows.locked.sum())
-            self._sample.add(rows[rows.locked])
+            self._locked_hz.append(rows.frequency_hz[rows.locked])
 
     def summary(self) -> Summary:
-        median_hz = float(np.median(self._sample.rows().frequency_hz)) if self._locked else None
+        median_hz = float(np.median(self._locked_hz.kept())) if self._locked else None
         return Summary(self._duration_s, self._rows, self._locked / max(self._rows, 1), median_hz)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from streamtrack.arrays import Floats
+from streamtrack.model.discretisation import integrated_matern_step, matern_covariance
 from streamtrack.offline.iterated.linear import PhasePath, System
 
-_TERMS = 18
 _OFFSET_VARIANCE = math.pi / 2
 """A Gaussian with this variance peaks at 1/π, the density of a phase that is known only up to sign."""
 
@@ -49,20 +49,6 @@ class SmootherModel:
         return 2 + self.order
 
 
-@cache
-def _series(order: int) -> tuple[Floats, Floats, Floats]:
-    """Aⁱ/i! for (∫V, V, V′ …) with time in units of 1/κ, the weights that integrate Q, and V's covariance."""
-    drift = np.eye(order + 1, k=1)
-    drift[-1, 1:] = [-math.comb(order, i) for i in range(order)]
-    terms = np.array([np.linalg.matrix_power(drift, i) / math.factorial(i) for i in range(_TERMS)])
-    density = 2 * math.sqrt(math.pi) * math.gamma(order) / math.gamma(order - 0.5)
-    i = np.arange(_TERMS)
-    moments = np.cumprod([1.0] + [(2 * k + 1) / (2 * order - 2 * k - 3) for k in range(order - 1)])
-    a, b = np.indices((order, order))
-    stationary = np.where((a + b) % 2, 0.0, (-1.0) ** ((a - b) // 2) * moments[(a + b) // 2])
-    return terms, density / (i[:, None] + i + 1), stationary
-
-
 @lru_cache(maxsize=64)
 def frequency_step(order: int, length_scale_s: float, step_s: float) -> tuple[Floats, Floats, Floats]:
     """F, Q and the stationary covariance of (phase, centre, V, V′ …) for σ = 1. Do not write to them."""
@@ -70,22 +56,12 @@ def frequency_step(order: int, length_scale_s: float, step_s: float) -> tuple[Fl
     F[0, 1] = 2 * math.pi * step_s
     if order == 0:
         return F, Q, stationary
-    terms, weights, unit = _series(order)
-    kappa = math.sqrt(2 * order - 1) / length_scale_s
-    # The series has no cancellation for short steps; longer ones are reached by doubling.
-    doublings = max(0, math.ceil(math.log2(max(2 * kappa * step_s, 1.0))))
-    eta = kappa * step_s / 2**doublings
-    scaled = terms * (eta ** np.arange(_TERMS))[:, None, None]
-    moved, driven = scaled.sum(axis=0), scaled[:, :, -1]
-    noise = eta * driven.T @ weights @ driven
-    for _ in range(doublings):
-        moved, noise = moved @ moved, moved @ noise @ moved.T + noise
-    units = kappa ** np.arange(-1.0, order)
-    units[0] *= 2 * math.pi
-    states = np.array([0, *range(2, order + 2)])
-    F[states[:, None], states] = moved * units[:, None] / units
-    Q[states[:, None], states] = noise * units[:, None] * units
-    stationary[2:, 2:] = unit * units[1:, None] * units[1:]
+    states = np.ix_(*[[0, *range(2, order + 2)]] * 2)
+    F[states], Q[states] = integrated_matern_step(order, length_scale_s, 1.0, step_s)
+    F[0, 2:] *= 2 * math.pi  # From cycles to radians.
+    Q[0] *= 2 * math.pi
+    Q[:, 0] *= 2 * math.pi
+    stationary[2:, 2:] = matern_covariance(order, length_scale_s, 1.0)
     return F, Q, stationary
 
 

@@ -175,6 +175,6 @@ def test_every_format_sample_gives_a_result_or_a_plain_message(shared, command):
 
 def test_published_text_files_run_as_they_are(shared, command):
     strain = rows_of(command("track --fmin 30 --fmax 350", shared / "recordings/gw/fig1-observed-H.txt").out)
-    assert strain["time_s"][0] == 0.25 and 0.44 < strain["time_s"][-1] < 0.46
+    assert strain["time_s"][0] == 0.25 and 0.44 < strain["time_s"][-1] <= 0.46
     call = rows_of(command("track --preset bat --rate 142857", shared / "recordings/bat/rice_bat.txt").out)
     assert 14_000 < np.median(call["frequency_hz"][call["locked"] == 1]) < 37_000

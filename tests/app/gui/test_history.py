@@ -11,9 +11,9 @@ from streamtrack.app.gui.axes import Scale, clock_text
 from streamtrack.app.gui.feeds import remote_settings
 from streamtrack.app.gui.history import RowHistory, SampleHistory
 from streamtrack.app.gui.layout import WindowLayout, load_layout, save_layout
-from streamtrack.app.gui.ring import Ring
 from streamtrack.app.gui.spectrogram import PixelGrid, Spectrogram
 from streamtrack.app.gui.thinning import Thinned
+from streamtrack.io.sinks.buffers import Ring
 from streamtrack.io.stream import Chunk, Stream
 from tests.app.gui.driver import RATE, sweep
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from streamtrack import Estimates, Settings
 from streamtrack.app.pipeline import Pipeline
-from streamtrack.io.sinks.history import RowHistory, SampleHistory
+from streamtrack.io.sinks.overview import Overview
 from streamtrack.io.sinks.plot import PlotSink
 from streamtrack.io.sinks.text import column_names
 from streamtrack.io.sources.recorded import ArraySource
@@ -51,23 +51,24 @@ def test_silence_and_missing_samples_are_drawn_as_nothing_locked(plotted):
 
 def test_a_long_stream_is_thinned_and_keeps_its_times():
     stream = Stream("x", 8000)
-    history = SampleHistory(stream, 1, most_values=2**16)
+    history = Overview(stream, 1, most_values=2**16)
     for frequency_hz, gap in [(1000, 0), (3000, 200_000)]:
         for number, part in enumerate(np.array_split(tone(frequency_hz, seconds=25), 77)):
-            history.add(Chunk(stream, part[:, None], gap * (number == 0)))
+            history.add_samples(Chunk(stream, part[:, None], gap * (number == 0)))
     image, _ = history.spectrogram(0, history.frame_size(1.0), 0, 4000)
     ridge_hz = np.where(image.any(axis=0), image.argmax(axis=0) * 4000 / (len(image) - 1), 0)
     assert [set(third[5:-5]) for third in np.array_split(ridge_hz, 3)] == [{1000}, {0}, {3000}]
 
 
 def test_rows_are_thinned_evenly_and_keep_every_track():
-    history = RowHistory(most_rows=100)
+    history = Overview(Stream("x", 8000), 1, most_rows=50)
     columns = dict.fromkeys(column_names(velocity=False), np.arange(2000) // 2) | {
-        "track": np.arange(2000) % 2
+        "track": np.arange(2000) % 2,
+        "channel": np.zeros(2000),
     }
     for start in range(0, 2000, 14):
-        history.add(Estimates.from_columns(columns)[start : start + 14])
-    rows = history.rows()
+        history.add_rows(Estimates.from_columns(columns)[start : start + 14])
+    rows = history.rows(0)
     assert (
         rows.time_s[rows.track == 0].tolist()
         == rows.time_s[rows.track == 1].tolist()

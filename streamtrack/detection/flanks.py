@@ -1,0 +1,55 @@
+"""Telling a spectral line from a click, a hiss or the edge of a band, by the bins on either side of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamtrack.arrays import Singles
+from streamtrack.compiler.jit import jit
+
+GUARD_CYCLES = 2
+"""Half of a Hann window's main lobe."""
+
+
+class Flanks(NamedTuple):
+    """The ``width`` bins on each side of a bin, beyond a ``guard`` that holds a line's own lobe."""
+
+    guard: int
+    width: int
+
+
+def make_flanks(width_cycles: float, bins_per_cycle: float, bins: int) -> Flanks:
+    width = max(2, min(round(width_cycles * bins_per_cycle), bins // 4))
+    return Flanks(round(GUARD_CYCLES * bins_per_cycle), width)
+
+
+def hann(length: int) -> Singles:
+    return (np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2).astype(np.float32)
+
+
+@jit(inner=True, fastmath=True)
+def raise_to_flanks(
+    flanks: Flanks, level: Singles, margin: float, sums: Singles, background: Singles
+) -> None:
+    """Raise each bin's ``background`` to ``margin`` above the mean log power of its higher flank.
+
+    ``sums`` is scratch, with room for the bins and their flanks. The spectrum is mirrored at both ends.
+    """
+    count, guard, width = len(level), flanks.guard, flanks.width
+    reach = guard + width
+    total = sums[0] = np.float32(0)
+    for index in range(reach):
+        total += level[min(reach - index, count - 1)]
+        sums[index + 1] = total
+    middle = sums[reach + 1 :]
+    for index in range(count):
+        total += level[index]
+        middle[index] = total
+    for index in range(reach):
+        total += level[max(count - 2 - index, 0)]
+        middle[count + index] = total
+    left_end, right_start, right_end = sums[width:], sums[reach + guard + 1 :], sums[2 * reach + 1 :]
+    share, above = np.float32(1 / width), np.float32(margin)
+    for index in range(count):
+        higher = max(left_end[index] - sums[index], right_end[index] - right_start[index])
+        background[index] = max(background[index], higher * share + above)
