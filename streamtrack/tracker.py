@@ -1,13 +1,14 @@
 """The streaming tracker."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamtrack.adaptation.fitted import filled_in, fitted_adapter
+from streamtrack.adaptation.fitted import FittedAdapter, filled_in
 from streamtrack.adaptation.interface import Adapter
+from streamtrack.adaptation.windowed import WindowedAdapter
 from streamtrack.arrays import Floats
 from streamtrack.conditioning.plan import Plan, make_plan
 from streamtrack.conditioning.samples import (
@@ -33,7 +34,7 @@ class Tracker:
         sample_rate: Samples a second.
         settings: Settings already loaded. Without it, they come from the preset.
         start_s: The time of the first sample, in seconds.
-        realtime: Samples will not wait: adapt on another thread, and compile everything in `prepare`.
+        realtime: Samples will not wait: compile everything in `prepare`.
         **overrides: Settings by name, and ``config`` for a TOML file of them.
 
     Raises:
@@ -64,8 +65,8 @@ class Tracker:
         self._given = given_parameters(self._settings.params)
         if self._given is not None:
             self._settings = filled_in(self._settings, self._given, self.sample_rate)
-        self._blended = self._settings.params == "adapt" and self._settings.prior == "auto"
-        if self._blended:
+        self._any_prior = self._settings.params == "adapt" and self._settings.prior == "auto"
+        if self._any_prior:
             self._settings = replace(self._settings, prior="matern52")
         self._start_s, self._realtime = check_start(start_s), realtime
         self._scheduler: Scheduler | None = None
@@ -100,10 +101,7 @@ class Tracker:
         """The model's current parameters for channel 0, as plain values. Empty until the stream starts."""
         if self._scheduler is None:
             return {}
-        return {
-            name: np.asarray(value).tolist()
-            for name, value in asdict(self._scheduler.assignment_of(0).engine.adapter.dynamics[0]).items()
-        }
+        return self._scheduler.assignment_of(0).engine.adapter.describe(0)
 
     def prepare(self, channels: int = 1, iq: bool = False) -> None:
         """Check the settings and compile now, so that the first chunk does not wait for either.
@@ -196,11 +194,9 @@ class Tracker:
 
     def _make_adapter(self, plan: Plan, channels: int) -> Adapter:
         if self._given is not None:
-            return fitted_adapter(self._given, plan, channels)
+            return FittedAdapter(self._given, plan, channels)
         if self._settings.params == "adapt":
-            from streamtrack.adaptation.adaptive import WindowedAdapter
-
-            return WindowedAdapter(plan, channels, blended=self._blended, realtime=self._realtime)
+            return WindowedAdapter(plan, channels, self._any_prior)
         return Adapter(plan, channels)
 
     def _take(self) -> Estimates:

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from streamtrack.adaptation.dynamics import preset_dynamics
-from streamtrack.adaptation.loosening import LooseningAdapter
+import numpy as np
+
+from streamtrack.adaptation.interface import plain_values
+from streamtrack.adaptation.models import densities_of
+from streamtrack.adaptation.tuning import AdaptationTuning
+from streamtrack.adaptation.windowed import LEAST_MISFIT, ChoosingAdapter
 from streamtrack.conditioning.plan import Plan
 from streamtrack.fitted_parameters import Parameters
-from streamtrack.model.structure import PRIOR_ORDERS
 from streamtrack.settings import Settings
 
 
@@ -26,32 +29,46 @@ def filled_in(settings: Settings, given: Parameters, sample_rate: float) -> Sett
     )
 
 
-def fitted_adapter(given: Parameters, plan: Plan, channels: int) -> LooseningAdapter:
-    """An adapter with the fit's dynamics. ``agility`` still scales σ."""
-    preset = preset_dynamics(plan)
-    power = sum(amplitude * amplitude for amplitude in given.amplitudes)
-    noise_share = given.noise_density * plan.rate / power if power else 1.0
-    dynamics = replace(
-        preset,
-        length_scale_s=given.length_scale_s,
-        magnitude_hz=given.magnitude_hz * plan.settings.agility,
-        damping_per_s=given.damping_per_s
-        if len(given.damping_per_s) == plan.harmonics
-        else given.damping_per_s[0],
-        drift_per_s=given.dispersion**2,
-        phase_noise_per_s=0.0,
-        amplitude_noise_per_s=0.0,
-        # A recording that the model explained well may be trusted further than the preset dares.
-        misfit=min(preset.misfit, max(noise_share / 2, 1e-7)),
-    )
-    # The variance that drives a Matérn process is σ² / ℓ to this power.
-    exponent = PRIOR_ORDERS[plan.settings.prior] - 0.5
-    usual_hz = preset.magnitude_hz * (dynamics.length_scale_s / preset.length_scale_s) ** exponent
-    loose = replace(
-        dynamics,
-        magnitude_hz=max(dynamics.magnitude_hz, usual_hz),
-        drift_per_s=max(dynamics.drift_per_s, preset.drift_per_s),
-        misfit=preset.misfit,
-    )
-    centre_hz = given.centre_hz if plan.settings.link == "linear" or given.centre_hz > 0 else None
-    return LooseningAdapter(plan, channels, dynamics, loose, centre_hz=centre_hz)
+class FittedAdapter(ChoosingAdapter):
+    """Runs with a fit's dynamics, in which ``agility`` still scales σ.
+
+    They were fitted to settled stretches, and may be too stiff for anything else. So a track starts with dynamics
+    that are no stiffer than the preset's, and goes back to livelier ones for as long as those are far likelier.
+    """
+
+    def __init__(
+        self, given: Parameters, plan: Plan, channels: int, tuning: AdaptationTuning | None = None
+    ) -> None:
+        super().__init__(plan, channels, tuning)
+        preset, order = self.first, self.structure.order
+        self.centre_hz = given.centre_hz if plan.settings.link == "linear" or given.centre_hz > 0 else None
+        self._fitted = fitted = replace(
+            preset,
+            length_scale_s=given.length_scale_s,
+            magnitude_hz=given.magnitude_hz * plan.settings.agility,
+            damping_per_s=given.damping_per_s
+            if len(given.damping_per_s) == plan.harmonics
+            else given.damping_per_s[0],
+            drift_per_s=given.dispersion**2,
+            phase_noise_per_s=0.0,
+            misfit=LEAST_MISFIT,
+        )
+        # The variance that drives a Matérn process is σ² over ℓ to twice this power.
+        usual_hz = preset.magnitude_hz * (fitted.length_scale_s / preset.length_scale_s) ** (order - 0.5)
+        self.first = replace(
+            fitted,
+            magnitude_hz=max(fitted.magnitude_hz, usual_hz),
+            drift_per_s=max(fitted.drift_per_s, preset.drift_per_s),
+            misfit=preset.misfit,
+        )
+        choices = [self.first, fitted]
+        self._bind(
+            np.array([densities_of(dynamics, order, self._cell_s) for dynamics in choices]),
+            np.array([self._coefficients_of(dynamics) for dynamics in choices]),
+            np.array([dynamics.misfit for dynamics in choices]),
+            first_in_hertz=len(choices),
+            first_cost=0.0,
+        )
+
+    def describe(self, channel: int) -> dict[str, Any]:
+        return plain_values(self._fitted)

@@ -1,66 +1,65 @@
 """What the engine asks of whatever chooses the model's parameters."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
 
 from streamtrack.adaptation.dynamics import Dynamics, model_parameters, preset_dynamics, structure_for
 from streamtrack.arrays import Floats
+from streamtrack.compiler.callback import NO_CALLBACK, Callback, caller_for
 from streamtrack.conditioning.plan import Plan
-from streamtrack.detection.interface import Candidates
 from streamtrack.filters.coefficients import build_coefficients
-from streamtrack.filters.rings import ChannelRings, FilterSpec
+from streamtrack.filters.rings import ChannelRings, FilterSpec, example_rings, example_spec
 from streamtrack.model.parameters import ModelParameters
 
 
-class FilterView(NamedTuple):
-    """What an adapter may read of the running filters."""
+class Progress(NamedTuple):
+    """The filter of one channel has run to ``frame``, and is about to run the step after it.
+
+    A frame comes again when the filter goes back, and again if a start is then ordered. An adapter may set the
+    rings' ``coefficients``, ``drift`` and ``control``, and the frame's ``support``.
+    """
 
     spec: FilterSpec
-    channels: ChannelRings
-    candidates: Candidates
-    head: int
-    """The last block that has run."""
+    rings: ChannelRings
+    channel: int
+    frame: int
+
+
+PROGRESS = numba.typeof(Progress(example_spec(), example_rings(), 0, 0))
+adapt: Callable[[Callback, Progress], None] = caller_for(PROGRESS)
+"""In compiled code, run an adapter's `Adapter.callback`. Both arguments must be pinned."""
 
 
 class Adapter:
-    """Chooses the dynamics of one engine's channels. This base class keeps the preset's: ``params="fixed"``.
+    """Chooses the dynamics of one engine's channels. This base class keeps the preset's: ``params="fixed"``."""
 
-    Args:
-        first: The dynamics to start with.
-        centre_hz: Where the prior pulls the frequency to, if not to the middle of the band.
-        shaped_noise: Whether the kernel needs phase and amplitude noise even if ``first`` has none.
-    """
+    callback = NO_CALLBACK
+    """Compiled code that is given the `Progress` of each step."""
 
-    review_blocks = 0
-    """The engine calls `review` after every so many blocks, or never if this is 0."""
-
-    def __init__(
-        self,
-        plan: Plan,
-        channels: int,
-        first: Dynamics | None = None,
-        *,
-        centre_hz: float | None = None,
-        shaped_noise: bool = False,
-    ) -> None:
-        self.plan, self.first, self._centre_hz = plan, first or preset_dynamics(plan), centre_hz
-        self.structure = structure_for(plan, shaped_noise or self.first.phase_noise_per_s > 0)
-        self.dynamics = [self.first] * channels
-        """What to tell the user that each channel runs with."""
+    def __init__(self, plan: Plan, channels: int) -> None:
+        self.plan, self.first = plan, preset_dynamics(plan)
+        self.structure = structure_for(plan, self.first.phase_noise_per_s > 0)
+        self.centre_hz: float | None = None
+        """Where the prior pulls the frequency to, if not to the middle of the band."""
 
     def parameters(self, dynamics: Dynamics) -> ModelParameters:
-        return model_parameters(self.plan, dynamics, self._centre_hz)
+        return model_parameters(self.plan, dynamics, self.centre_hz)
 
-    def coefficients(self, dynamics: Dynamics) -> Floats:
-        """The kernel's coefficients for harmonics of unit amplitude."""
-        return build_coefficients(self.structure, self.parameters(dynamics), 1 / self.plan.rate)
+    def first_coefficients(self) -> Floats:
+        """What the kernel starts with, for harmonics of unit amplitude."""
+        return build_coefficients(self.structure, self.parameters(self.first), 1 / self.plan.rate)
 
-    def review(self, view: FilterView) -> dict[int, Dynamics]:
-        """New dynamics for the channels that should change."""
-        return {}
+    def describe(self, channel: int) -> dict[str, Any]:
+        """What a channel runs with now, as plain values."""
+        return plain_values(self.first)
 
-    def close(self) -> None:
-        """The stream has ended."""
+
+def plain_values(dynamics: Dynamics) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in asdict(dynamics).items()}
 
 
 MakeAdapter = Callable[[Plan, int], Adapter]

@@ -29,6 +29,10 @@ class Callback(NamedTuple):
     state: int
 
 
+NO_CALLBACK = Callback(0, 0)
+"""Callers must test for this themselves."""
+
+
 class Binding:
     """Compiles ``function(state, argument)``, and keeps the state's arrays alive.
 

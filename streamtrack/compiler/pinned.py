@@ -72,3 +72,14 @@ pinned: Callable[[Fields], Fields] = intrinsic(_typed)
 
 It lies in the caller's frame. Don't return it, or use it once the same line has run again.
 """
+
+
+def _typed_copy(typing: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(arguments[0])
+
+    return (address.contents(address), generate) if isinstance(address, Pinned) else None
+
+
+unpinned: Callable[[Fields], Fields] = intrinsic(_typed_copy)
+"""The plain tuple again, to put inside another. Use it only in code that counts no references."""

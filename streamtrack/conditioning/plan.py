@@ -194,7 +194,9 @@ def allowed_band(settings: Settings, sample_rate: float, iq: bool) -> tuple[floa
 
 def _first_window(settings: Settings, sample_rate: float, low: float, high: float) -> float:
     """The time scale to start with: that of speech and music, unless the band rules it out."""
-    shortest = max(16 / (abs(low) + abs(high)), 2 / (high - low), 32 / sample_rate)
+    # Adaptation holds a line with few cycles in a window, and the survey finds a longer one if it is needed.
+    cycles = 6 if settings.params == "adapt" else 16
+    shortest = max(cycles / (abs(low) + abs(high)), 2 / (high - low), 32 / sample_rate)
     longest = 1000 / (high - low)
     window_s = max(shortest, min(USUAL_WINDOW_S, longest))
     return float(f"{window_s:.2g}")
@@ -204,8 +206,11 @@ def _band(
     settings: Settings, iq: bool, low: float, high: float, window_s: float, choice: Choice
 ) -> tuple[float, float]:
     fewest, most = _BAND_CYCLES
+    headroom = 1.6 if choice.harmonics == 1 else 1.2  # A lone line may be a sweep.
     # Both edges move by whole octaves, so that they seldom move.
-    reach = most / window_s * 2 ** math.ceil(math.log2(max(1.0, 1.2 * choice.reach_hz * window_s / most)))
+    reach = (
+        most / window_s * 2 ** math.ceil(math.log2(max(1.0, headroom * choice.reach_hz * window_s / most)))
+    )
     if settings.fmax == "auto":
         high = min(high, float(f"{max(reach, 4 * low):.2g}"))
     if settings.fmin == "auto" and iq:

@@ -28,6 +28,18 @@ def hann(length: int) -> Singles:
 
 
 @jit(inner=True, fastmath=True)
+def take_logarithms(power: Singles, count: int) -> None:
+    """In place and to within 0.005, from each float's exponent and mantissa, which vectorises."""
+    for index in range(count):
+        bits = np.float32(power[index] + np.float32(1e-12)).view(np.int32)
+        mantissa = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
+        bend = np.float32(0.3466) * mantissa * (np.float32(1) - mantissa)
+        power[index] = (np.float32(bits) * np.float32(2.0**-23) - np.float32(127) + bend) * np.float32(
+            0.693147
+        )
+
+
+@jit(inner=True, fastmath=True)
 def raise_to_flanks(
     flanks: Flanks, level: Singles, margin: float, sums: Singles, background: Singles
 ) -> None:

@@ -1,4 +1,8 @@
-"""The spectral lines that frames of one length show, for the survey."""
+"""How much of a stream steady sinusoids explain, in frames of one length.
+
+A sinusoid raises a frame's log-likelihood by its peak's power over the noise beside it. Noise alone has peaks
+too, so each frame pays a price for the search, and lines count only where the net gain has added up.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,118 +13,200 @@ from streamtrack.arrays import Floats, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.fft import Fft, make_fft, power_spectrum
-from streamtrack.detection.flanks import Flanks, hann, make_flanks, raise_to_flanks
+from streamtrack.detection.flanks import Flanks, hann, make_flanks, raise_to_flanks, take_logarithms
 
-_FLANK_CYCLES = 12
-# Nats above its flanks at which a peak is a line, cannot be noise, and would show an overtone.
-_LINE, _SURE, _CLEAR = 2.5, 4.2, 7.0
-_OVERTONE = 4.6
-"""Nats below the highest line down to which others count."""
-_HIGHEST_HARMONIC = 12
-"""A line further below the highest than this is hum, and not its fundamental."""
+_FLANK_CYCLES = 24
+_LOG_BIAS = np.euler_gamma
+"""By how much the mean log of a noise's periodogram lies below the log of its mean."""
+_LOG_EFFICIENCY = 6 / math.pi**2
+"""What a bin is worth to such a mean, beside one of the powers themselves."""
+_HIGHEST_PEAK, _HIGHEST_HARMONIC = 6, 12
+"""Which harmonic a frame's highest line may be, and how many are looked for."""
+
+
+class LineTuning(NamedTuple):
+    """``python -m benchmarks.tuning survey`` searches for these. All but the margin are log-likelihoods."""
+
+    search_price: float = 3.0
+    """What a frame pays beyond the log of the number of bins that were searched."""
+    sure_gain: float = 24.0
+    """The net gain from which lines count. One frame can give two thirds of it."""
+    margin: float = 15.0
+    """The ratio of peak to noise that a line must have before any of it is of use to a detector."""
+    overtone_price: float = 8.0
+    """What an overtone pays, whose place is nearly known."""
 
 
 class Lines(NamedTuple):
-    density: float
-    """The mean power density of each frame's highest line."""
-    sure: float
-    """The share of that density from lines that cannot be noise."""
+    """Powers are squared amplitudes, and are means over the frames."""
+
+    gain: float
+    """The cumulative sum of the net gains, to pass on to the next call."""
+    power: float
+    """Of each frame's highest line."""
+    beyond_one: float
+    """Of the other lines of its harmonic series."""
+    beyond_three: float
+    """Of those that three harmonics would not cover."""
+    ratio: float
+    """That of the clearest line's peak to the noise."""
     peak_hz: float
-    """The highest of those lines, or 0."""
-    lowest_hz: float
-    """The lowest line in its frame, or 0."""
-    multiplicity: float
-    """How many lines there are in the frames clear enough to tell, or 0."""
+    fundamental_hz: float
+    """These two are of the highest line of all."""
 
 
 class LineFinder(NamedTuple):
     """Tables and scratch for one frame length."""
 
+    tuning: LineTuning
     fft: Fft
     taper: Singles
-    hz: Floats
-    """Each bin's frequency."""
+    lowest_hz: float
+    bin_hz: float
     floor_hz: float
     """Bins nearer than this to 0 Hz are passed over."""
     fmin: float
     fmax: float
     flanks: Flanks
+    noise_bins: float
+    """How many independent bins the noise level rests on."""
+    to_amplitude: float
+    """From a peak's power to the sinusoid's squared amplitude."""
     level: Singles
     background: Singles
     sums: Singles
 
 
-def make_line_finder(plan: Plan, length: int, floor_hz: float) -> LineFinder:
+def make_line_finder(plan: Plan, length: int, floor_hz: float, tuning: LineTuning) -> LineFinder:
     """For frames of an even ``length`` of the plan's conditioned samples."""
     size = 2 ** math.ceil(math.log2(length))
     bins = size if plan.complex_samples else size // 2
-    lowest_hz = plan.shift_hz - plan.rate / 2 if plan.complex_samples else 0.0
     flanks = make_flanks(_FLANK_CYCLES, size / length, bins)
-    hz = lowest_hz + np.arange(bins) * plan.rate / size
-    level, background = np.zeros((2, bins), np.float32)
-    sums = np.zeros(bins + 2 * (flanks.guard + flanks.width) + 1, np.float32)
     return LineFinder(
-        make_fft(size), hann(length), hz, floor_hz, plan.fmin, plan.fmax, flanks, level, background, sums
+        tuning=tuning,
+        fft=make_fft(size),
+        taper=hann(length),
+        lowest_hz=plan.shift_hz - plan.rate / 2 if plan.complex_samples else 0.0,
+        bin_hz=plan.rate / size,
+        floor_hz=float(floor_hz),
+        fmin=float(plan.fmin),
+        fmax=float(plan.fmax),
+        flanks=flanks,
+        noise_bins=_LOG_EFFICIENCY * flanks.width * length / size,
+        to_amplitude=((2 if plan.complex_samples else 4) / length) ** 2,
+        level=np.zeros(bins, np.float32),
+        background=np.zeros(bins, np.float32),
+        sums=np.zeros(bins + 2 * (flanks.guard + flanks.width) + 1, np.float32),
     )
 
 
 @jit(inner=True)
 def _take_levels(finder: LineFinder, frame: Floats) -> None:
-    """Fill a frame's log power densities, and the level of each bin's flanks."""
-    bins, values, real = len(finder.hz), frame.reshape(-1), frame.shape[1] == 1
-    for index in range(2 * bins):
-        inside = index < len(values)
-        finder.fft.frame[index] = (
-            values[index] * finder.taper[index if real else index // 2] if inside else 0.0
-        )
-    power_spectrum(finder.fft, bins, real, 0, finder.level)
-    for index in range(bins):
-        finder.level[index] = np.log(finder.level[index] / np.float32(len(frame)) + np.float32(1e-16))
-        finder.background[index] = -1e30
-    raise_to_flanks(finder.flanks, finder.level, 0.0, finder.sums, finder.background)
+    """Fill the log of a frame's power in each bin, and that of the noise beside it."""
+    level, background, values, shift = finder.level, finder.background, frame.reshape(-1), frame.shape[1] - 1
+    for index in range(2 * len(level)):
+        finder.fft.frame[index] = values[index] * finder.taper[index >> shift] if index < len(values) else 0.0
+    power_spectrum(finder.fft, len(level), shift == 0, 0, level)
+    take_logarithms(level, len(level))
+    for index in range(len(level)):
+        background[index] = -1e30
+    raise_to_flanks(finder.flanks, level, _LOG_BIAS, finder.sums, background)
 
 
 @jit(inner=True)
-def _contrast(finder: LineFinder, index: int) -> float:
-    """How far a peak in the band stands above the higher of its flanks; 0 for any other bin."""
-    level, hz = finder.level, finder.hz[index]
-    if (
-        level[index] <= level[index - 1]
-        or level[index] < level[index + 1]
-        or hz < finder.fmin
-        or abs(hz) < finder.floor_hz
-    ):
+def _peak(finder: LineFinder, index: int) -> tuple[float, float]:
+    """The place in Hz and the log power of the parabola through a peak and its neighbours."""
+    below, top, above = finder.level[index - 1], finder.level[index], finder.level[index + 1]
+    offset = 0.5 * (below - above) / min(below - 2 * top + above, -1e-6)
+    return finder.lowest_hz + (index + offset) * finder.bin_hz, top + min(
+        0.25 * (above - below) * offset, 0.5
+    )
+
+
+@jit(inner=True)
+def _excess(finder: LineFinder, index: int, margin: float) -> float:
+    """The squared amplitude of a peak, less ``margin`` times the noise. 0 for a bin that is no peak."""
+    level = finder.level
+    if level[index] <= level[index - 1] or level[index] < level[index + 1]:
         return 0.0
-    return float(level[index] - finder.background[index])
+    power = math.exp(_peak(finder, index)[1]) - margin * math.exp(finder.background[index])
+    return max(power, 0.0) * finder.to_amplitude
 
 
-@jit
-def find_lines(finder: LineFinder, samples: Floats, end: int, frames: int) -> Lines:
-    """Look at half-overlapping frames of ``samples`` (n, 1 or 2; at most 1 in size) up to ``end``."""
-    length, bins = len(finder.taper), len(finder.hz)
-    density = sure = highest = peak_hz = lowest_hz = clear = lines = 0.0
-    for stop in range(end, end - frames * length // 2, -length // 2):
+@jit(inner=True)
+def _best_line(finder: LineFinder) -> int:
+    """The bin of the line in the band that explains most, or 0."""
+    level, background, least = finder.level, finder.background, math.log(finder.tuning.margin) - 0.5
+    best, most = 0, 0.0
+    for index in range(1, len(level) - 1):
+        if level[index] > background[index] + least:
+            hz = finder.lowest_hz + index * finder.bin_hz
+            if finder.fmin <= hz <= finder.fmax and abs(hz) >= finder.floor_hz:
+                power = _excess(finder, index, finder.tuning.margin)
+                if power > most:
+                    best, most = index, power
+    return best
+
+
+@jit(inner=True)
+def _overtones(finder: LineFinder, peak_hz: float, order: int) -> tuple[float, float]:
+    """If the highest line is harmonic ``order``: the power of the others, and of those beyond the third."""
+    others = beyond_three = 0.0
+    margin = finder.noise_bins * math.expm1(finder.tuning.overtone_price / finder.noise_bins)
+    for harmonic in range(1, _HIGHEST_HARMONIC + 1):
+        centre = round((peak_hz * harmonic / order - finder.lowest_hz) / finder.bin_hz)
+        power = 0.0
+        for index in range(max(centre - 1, 1), min(centre + 2, len(finder.level) - 1)):
+            power = max(power, _excess(finder, index, margin))
+        if harmonic != order:
+            others += power
+            beyond_three += power if max(harmonic, order) > 3 else 0.0
+    return others, beyond_three
+
+
+@jit(inner=True)
+def _best_series(finder: LineFinder, peak_hz: float) -> tuple[int, float, float]:
+    """Which harmonic the highest line is, and the `_overtones` that go with that."""
+    best = 1
+    others, beyond_three = _overtones(finder, peak_hz, best)
+    for order in range(2, _HIGHEST_PEAK + 1):
+        if abs(peak_hz) / order > finder.flanks.guard * finder.bin_hz:
+            more, more_beyond = _overtones(finder, peak_hz, order)
+            if more > 1.1 * others:
+                best, others, beyond_three = order, more, more_beyond
+    return best, others, beyond_three
+
+
+@jit(_nrt=False)
+def find_lines(finder: LineFinder, samples: Floats, end: int, frames: int, gain: float) -> Lines:
+    """Look at half-overlapping frames of ``samples`` (n, 1 or 2; at most 1 in size) up to ``end``.
+
+    ``finder`` is `Packed`, and ``gain`` comes from the last call.
+    """
+    tuning, length = finder.tuning, len(finder.taper)
+    price = (
+        math.log(min((finder.fmax - finder.fmin) / finder.bin_hz + 1, len(finder.level)))
+        + tuning.search_price
+    )
+    total = beyond_one = beyond_three = highest = clearest = peak_hz = fundamental_hz = 0.0
+    for stop in range(end - (frames - 1) * length // 2, end + 1, length // 2):
         _take_levels(finder, samples[stop - length : stop])
-        top, top_level, top_contrast = 0, -math.inf, 0.0
-        for index in range(1, bins - 1):
-            if finder.level[index] > top_level and finder.hz[index] <= finder.fmax:
-                contrast = _contrast(finder, index)
-                if contrast > _LINE:
-                    top, top_level, top_contrast = index, finder.level[index], contrast
-        density += math.exp(top_level)
-        if top_contrast > _SURE:
-            count, lowest = 0, top
-            for index in range(1, bins - 1):
-                related = abs(finder.hz[index]) * _HIGHEST_HARMONIC >= abs(finder.hz[top])
-                if (
-                    related
-                    and finder.level[index] > top_level - _OVERTONE
-                    and _contrast(finder, index) > _LINE
-                ):
-                    count, lowest = count + 1, min(lowest, index)
-            sure += math.exp(top_level)
-            if math.exp(top_level) > highest:
-                highest, peak_hz, lowest_hz = math.exp(top_level), finder.hz[top], finder.hz[lowest]
-            if top_contrast > _CLEAR:
-                clear, lines = clear + 1, lines + count
-    return Lines(density / frames, sure / (density + 1e-300), peak_hz, lowest_hz, lines / max(clear, 1.0))
+        best = _best_line(finder)
+        if best == 0:
+            gain = max(gain - price / 2, 0.0)
+            continue
+        hz, level = _peak(finder, best)
+        ratio = math.exp(level - finder.background[best])
+        # The noise level is itself estimated, which gives this F statistic's likelihood in place of the ratio.
+        net = finder.noise_bins * math.log1p(ratio / finder.noise_bins) - price
+        gain = min(max(gain + min(net, 2 / 3 * tuning.sure_gain), 0.0), 1.5 * tuning.sure_gain)
+        if gain >= tuning.sure_gain and net > 0:
+            power = _excess(finder, best, tuning.margin)
+            order, others, far = _best_series(finder, hz)
+            total, beyond_one, beyond_three = total + power, beyond_one + others, beyond_three + far
+            clearest = max(clearest, ratio)
+            if power > highest:
+                highest, peak_hz, fundamental_hz = power, hz, hz / order
+    return Lines(
+        gain, total / frames, beyond_one / frames, beyond_three / frames, clearest, peak_hz, fundamental_hz
+    )

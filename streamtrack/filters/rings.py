@@ -4,7 +4,7 @@ Blocks count from 1, and block 0 is the state before the first sample. Frame u o
 on the end of block u · blocks_per_step. Rings are indexed by block, modulo their length.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 from numba.extending import register_jitable
@@ -25,6 +25,8 @@ MARK = np.dtype(
         ("path", np.int32),  # The detector's candidate, or SILENT.
         ("checked", np.int32),  # What `path` was when the filter was last compared with it.
         ("evidence", np.float32),
+        ("support", np.float32),  # Adaptation's recent log-likelihood ratio of the track's line being there.
+        ("steady", np.bool_),  # The line keeps its phase and amplitude, as no noise would.
         ("start_hz", np.float64),  # Where the filter starts after this block; NaN to carry on.
         ("start_rate_hz_s", np.float64),
         ("start_std_hz", np.float64),
@@ -37,6 +39,17 @@ LEVEL = np.dtype(
         ("earlier", np.float64),  # The same, about a step earlier.
         ("loudest", np.float64),  # Its recent peak.
         ("noise", np.float64),  # The variance that the filter leaves unexplained.
+    ]
+)
+NO_REPLAY = 2**62
+CONTROL = np.dtype(
+    [
+        ("misfit", np.float64),  # The least noise variance, as a share of the samples' power.
+        ("colour", np.float64),  # The noise density beside the tracks, over the mean density.
+        (
+            "replay_from",
+            np.int64,
+        ),  # The frame from which adaptation wants the filter run again, or NO_REPLAY.
     ]
 )
 
@@ -58,6 +71,9 @@ class FilterSpec(NamedTuple):
     fmax: float
     window_s: float
     block_s: float
+    shift_hz: float
+    narrow: bool
+    """Whether the band is so narrow that a track starts in its middle, without waiting for the detector."""
     delay_hz: float
     lead_s: float
     """A discrete filter holds V over the next sample, so V describes half a sample later."""
@@ -80,8 +96,21 @@ class ChannelRings(NamedTuple):
     coefficients: Floats
     drift: Floats
     """Each oscillator's noise in one sample, over its `driving_square`."""
-    misfit: Floats
-    """Shape (1,): the least noise variance, as a share of the samples' power."""
+    control: Records
+    """Shape (1,), of `CONTROL`."""
+
+
+def example_spec() -> FilterSpec:
+    """Any spec, for its Numba type."""
+    kinds = get_type_hints(FilterSpec).values()
+    return FilterSpec(*(kind(*[0] * len(getattr(kind, "_fields", ()))) for kind in kinds))
+
+
+def example_rings() -> ChannelRings:
+    """Any one channel's rings, for their Numba type."""
+    matrix, vector = np.zeros((1, 1)), np.zeros(1)
+    marks, levels, control = np.zeros((1, 1), MARK), np.zeros(1, LEVEL), np.zeros(1, CONTROL)
+    return ChannelRings(matrix, np.zeros(1, np.int64), matrix, matrix, marks, levels, vector, vector, control)
 
 
 @jit(inner=True)
@@ -95,7 +124,7 @@ def channel_of(group: ChannelRings, index: int) -> ChannelRings:
         group.levels[index],
         group.coefficients[index],
         group.drift[index],
-        group.misfit[index],
+        group.control[index],
     )
 
 

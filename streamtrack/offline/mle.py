@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats
-from streamtrack.filters.descent import Stopping, descend
 from streamtrack.filters.likelihood import likelihood_gradient
 from streamtrack.filters.link import inverse_link, link_code
 from streamtrack.model.equations import link
 from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.structure import Structure
+from streamtrack.offline.descent import Stopping, descend
 
 
 class Stretch(NamedTuple):

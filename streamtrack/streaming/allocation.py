@@ -6,6 +6,7 @@ import numpy as np
 
 from streamtrack import limits
 from streamtrack.adaptation.dynamics import structure_for
+from streamtrack.adaptation.interface import Adapter
 from streamtrack.conditioning.decimator import HALF_LENGTH
 from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.interface import OPEN_FRAMES, PROPOSAL, SILENT, Detector
@@ -13,9 +14,8 @@ from streamtrack.errors import SettingsError
 from streamtrack.filters.kernels import step_address
 from streamtrack.filters.layout import coefficient_slots, record_slots, state_size
 from streamtrack.filters.link import link, link_code
-from streamtrack.filters.rings import LEVEL, MARK, ChannelRings, FilterSpec
+from streamtrack.filters.rings import CONTROL, LEVEL, MARK, NO_REPLAY, ChannelRings, FilterSpec
 from streamtrack.filters.smoother import scratch_size
-from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.structure import Structure
 from streamtrack.streaming.blocks import LaneBuffers
 from streamtrack.streaming.loop import EngineState, Workspace
@@ -24,6 +24,8 @@ from streamtrack.streaming.tuning import Tuning
 LANES = 8
 """Channels that run side by side in one kernel."""
 FEWEST_FOR_LANES = 3
+_NARROW_CYCLES = 8
+"""Cycles per window: in a narrower band a line hardly stands out from its flanks, but a guess is soon right."""
 
 
 def block_bytes(structure: Structure) -> int:
@@ -37,7 +39,7 @@ def block_bytes(structure: Structure) -> int:
 
 def ring_blocks(plan: Plan) -> int:
     """Enough to smooth over the lag, and to replay every open frame."""
-    return (plan.lag_blocks or 0) + (OPEN_FRAMES + 4) * plan.blocks_per_step + 1
+    return (plan.lag_blocks or 0) + (OPEN_FRAMES + 10) * plan.blocks_per_step + 1
 
 
 def _working_bytes(plan: Plan) -> int:
@@ -67,7 +69,9 @@ def check_memory(plan: Plan, channels: int, blocks: int) -> None:
         )
 
 
-def make_spec(plan: Plan, structure: Structure, parameters: ModelParameters, delay_hz: float) -> FilterSpec:
+def _make_spec(plan: Plan, adapter: Adapter, delay_hz: float) -> FilterSpec:
+    structure, parameters = adapter.structure, adapter.parameters(adapter.first)
+    band_cycles = (plan.fmax - plan.fmin) * plan.window_s
     return FilterSpec(
         address=step_address(structure),
         slots=coefficient_slots(structure),
@@ -83,7 +87,9 @@ def make_spec(plan: Plan, structure: Structure, parameters: ModelParameters, del
         fmax=plan.fmax,
         window_s=plan.window_s,
         block_s=plan.block_samples / plan.rate,
-        delay_hz=delay_hz,
+        shift_hz=float(plan.shift_hz),
+        narrow=bool(adapter.callback.function) and structure.tracks == 1 and band_cycles < _NARROW_CYCLES,
+        delay_hz=float(delay_hz),
         lead_s=0.0 if structure.continuous else 0.5 / plan.rate,
         block_samples=plan.block_samples,
         blocks_per_step=plan.blocks_per_step,
@@ -92,9 +98,10 @@ def make_spec(plan: Plan, structure: Structure, parameters: ModelParameters, del
 
 
 def make_state(
-    plan: Plan, structure: Structure, spec: FilterSpec, tuning: Tuning, detector: Detector, count: int
+    plan: Plan, count: int, detector: Detector, adapter: Adapter, tuning: Tuning, delay_hz: float
 ) -> EngineState:
     """The state of ``count`` channels, with every track parked at the link's centre."""
+    structure, spec = adapter.structure, _make_spec(plan, adapter, delay_hz)
     ring, tracks = ring_blocks(plan), structure.tracks
     channels = ChannelRings(
         samples=np.empty((count, 0, structure.measurements)),
@@ -105,8 +112,12 @@ def make_state(
         levels=np.zeros((count, ring), LEVEL),
         coefficients=np.zeros((count, spec.slots.size)),
         drift=np.zeros((count, tracks * structure.harmonics)),
-        misfit=np.zeros((count, 1)),
+        control=np.zeros((count, 1), CONTROL),
     )
+    channels.coefficients[:] = coefficients = adapter.first_coefficients()
+    channels.drift[:] = coefficients[spec.slots.oscillator_noise : spec.slots.prior_transition]
+    channels.control["misfit"], channels.control["colour"] = adapter.first.misfit, 1.0
+    channels.control["replay_from"] = NO_REPLAY
     first = channels.marks[:, 0]
     first["parked"], first["path"], first["checked"], first["start_hz"] = True, SILENT, SILENT, np.nan
     frequencies = np.array([structure.frequency_index(track) for track in range(tracks)])
@@ -131,5 +142,12 @@ def make_state(
         ),
     )
     return EngineState(
-        spec, tuning, detector.binding.callback, detector.candidates, proposals, channels, work
+        spec,
+        tuning,
+        detector.binding.callback,
+        adapter.callback,
+        detector.candidates,
+        proposals,
+        channels,
+        work,
     )

@@ -128,7 +128,8 @@ def _measure_levels(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, blo
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     channel.coefficients[spec.slots.noise_variance] = max(
-        channel.levels[before]["noise"], channel.misfit[0] * (power + tuning.surprise_noise * surprise)
+        channel.levels[before]["noise"] * channel.control[0]["colour"],
+        channel.control[0]["misfit"] * (power + tuning.surprise_noise * surprise),
     )
     return float(power)
 
@@ -147,6 +148,10 @@ def _start_or_park(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, bloc
         mark["parked"], mark["cut"] = False, True
         hz, rate_hz_s, std_hz = order["start_hz"], order["start_rate_hz_s"], order["start_std_hz"]
         _reset(spec, state, track, hz, rate_hz_s, std_hz, tuning.start_rate_std, power)
+    elif order["parked"] and spec.narrow and power > 0:
+        mark["parked"], mark["cut"] = False, True
+        hz, std_hz = (spec.fmin + spec.fmax) / 2, tuning.blind_std * (spec.fmax - spec.fmin)
+        _reset(spec, state, track, hz, 0.0, std_hz, tuning.start_rate_std, power)
     elif not order["parked"]:
         hz, std_hz = belief(spec, state, track)
         if _is_lost(spec, tuning, channel, frame, track, hz, std_hz):
@@ -154,7 +159,10 @@ def _start_or_park(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, bloc
             if not std_hz < spec.fmax - spec.fmin or math.isnan(hz):
                 hz, std_hz = (spec.fmin + spec.fmax) / 2, spec.fmax - spec.fmin
             _reset(spec, state, track, hz, 0.0, std_hz, 0.0, 0.0)
-        elif channel.marks[frame_slot(spec, ring, frame - 1), track]["path"] == SILENT:
+        elif (
+            channel.marks[frame_slot(spec, ring, frame - 1), track]["path"] == SILENT
+            and order["support"] < tuning.sure_support
+        ):
             for derivative in range(1, spec.order):
                 state[frequency_index(spec, track) + derivative] *= tuning.coast
 

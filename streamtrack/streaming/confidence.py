@@ -15,6 +15,7 @@ from streamtrack.streaming.tuning import Tuning
 _RISE_STEPS = 4
 _HELD_STEPS = 6
 _MOST_DISAGREEMENT = 0.5  # Cycles per window.
+_SUREST_ODDS = 5.0
 _LEAST_STD = 0.02
 
 
@@ -65,7 +66,11 @@ def confidence(
     ring, step = len(channel.marks), spec.blocks_per_step
     if channel.marks[block % ring, track]["parked"]:
         return 0.0
-    odds = tuning.bias - tuning.std_weight * math.log(_LEAST_STD + estimate.std_hz * spec.window_s)
+    std = estimate.std_hz * spec.window_s
+    # A learnt model is sure of any steady line, such as hum, so its narrow interval counts for no more than this.
+    if channel.marks[frame_slot(spec, ring, (block - 1) // step), track]["support"] > 0:
+        std = max(std, tuning.learnt_std)
+    odds = tuning.bias - tuning.std_weight * math.log(_LEAST_STD + std)
     odds -= tuning.blind_weight * max(0.0, 1 - (head - block) / (_RISE_STEPS * step))
     earlier, inside = divmod(block, step)
     for later in range(2 if inside else 1):
@@ -87,9 +92,18 @@ def confidence(
     for ahead in range(2, _RISE_STEPS + 1):
         coming = max(coming, channel.levels[min(block + ahead * step, head) % ring]["power"])
     odds += tuning.rise_weight * _log_ratio(level["power"], coming, -3.0)
-    odds += tuning.fade_weight * _log_ratio(level["power"], level["loudest"], -8.0)
+    faded = _log_ratio(level["power"], level["loudest"], -8.0)
+    odds += tuning.fade_weight * faded
     after, now = channel.levels[min(block + 2 * step, head) % ring], channel.levels[block % ring]
     odds += tuning.drop_weight * _log_ratio(after["power"], now["power"], -3.0)
     available = max(level["power"] - estimate.others_power, estimate.power)
     odds += tuning.share_weight * _log_ratio(estimate.power, available, -3.0)
+    # A weak line that adaptation has followed for long needs no detector. Support falls only after it has gone.
+    support = math.inf
+    for frame in range(min(earlier, head // step), min(earlier + _RISE_STEPS, head // step) + 1):
+        mark = channel.marks[frame_slot(spec, ring, frame), track]
+        support = min(support, mark["support"] if mark["steady"] else 0.0)
+    if support > 0:
+        supported = min(tuning.support_weight * (support - tuning.sure_support), _SUREST_ODDS)
+        odds = max(odds, supported + faded)
     return 1 / (1 + math.exp(-odds))

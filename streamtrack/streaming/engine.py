@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtrack.adaptation.dynamics import Dynamics
-from streamtrack.adaptation.interface import Adapter, FilterView
+from streamtrack.adaptation.interface import Adapter
 from streamtrack.arrays import Records
 from streamtrack.compiler.jit import shortcut
 from streamtrack.compiler.packed import Packed
@@ -16,7 +15,7 @@ from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.choice import detector_for
 from streamtrack.detection.interface import OPEN_FRAMES, MakeDetector
 from streamtrack.streaming import loop
-from streamtrack.streaming.allocation import check_memory, make_spec, make_state
+from streamtrack.streaming.allocation import check_memory, make_state
 from streamtrack.streaming.rows import ROW
 from streamtrack.streaming.tuning import Tuning
 
@@ -61,27 +60,14 @@ class Engine:
         self._live_hops = self._smoothed_hops = 0
         self._conditioner = Conditioner(plan, channels, first_input, self._first_hop * hop_samples)
         self._detector = make_detector(plan, channels)
-        parameters, delay_hz = adapter.parameters(adapter.first), self._conditioner.highpass.delay_hz
-        spec = make_spec(plan, self.structure, parameters, delay_hz)
-        self.state = make_state(plan, self.structure, spec, tuning or Tuning(), self._detector, channels)
-        self._set_dynamics(slice(None), adapter.first)
+        delay_hz = self._conditioner.highpass.delay_hz
+        self.state = make_state(plan, channels, self._detector, adapter, tuning or Tuning(), delay_hz)
 
         # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
         self._history = (OPEN_FRAMES + 2) * plan.step_samples
         self._filled = self._history + plan.block_samples - 1
         self._replace_channels(samples=np.full((channels, self._filled, self.structure.measurements), np.nan))
         self.state.channels.origin[:] = self._history
-
-    def _set_dynamics(self, channels: slice | int, dynamics: Dynamics) -> None:
-        """Change some channels' dynamics from the next block on. The state is kept, so no track jumps."""
-        coefficients, slots, group = (
-            self.adapter.coefficients(dynamics),
-            self.state.spec.slots,
-            self.state.channels,
-        )
-        group.coefficients[channels] = coefficients
-        group.drift[channels] = coefficients[slots.oscillator_noise : slots.prior_transition]
-        group.misfit[channels] = dynamics.misfit
 
     def check_room(self, count: int) -> None:
         """Refuse ``count`` more samples that ``lag="full"`` could not hold. A flush still works."""
@@ -106,7 +92,6 @@ class Engine:
         start = self._extend(beyond)
         self.state.channels.samples[:, start : self._filled] = np.nan
         live, smoothed = self._run(self._whole_blocks(), last)
-        self.adapter.close()
         return live, Rows(smoothed.first, np.concatenate([smoothed.values, self.pending(last).values]))
 
     def pending(self, last: int) -> Rows:
@@ -137,23 +122,6 @@ class Engine:
         return np.empty((hops, self.channels, self.structure.tracks), ROW)
 
     def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
-        """Stop for the adapter at fixed blocks, so that what it does cannot depend on the chunks."""
-        period, parts = self.adapter.review_blocks, []
-        while period and (stop := (self.head // period + 1) * period) <= last_with_rows:
-            parts.append(self._run_blocks(stop, stop))
-            view = FilterView(self.state.spec, self.state.channels, self.state.candidates, self.head)
-            for channel, dynamics in self.adapter.review(view).items():
-                self._set_dynamics(channel, dynamics)
-        parts.append(self._run_blocks(last, last_with_rows))
-        if len(parts) == 1:
-            return parts[0]
-        live, smoothed = (
-            Rows(rows[0].first, np.concatenate([part.values for part in rows]))
-            for rows in zip(*parts, strict=True)
-        )
-        return live, smoothed
-
-    def _run_blocks(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
         lag = self.plan.lag_blocks
         if lag is None:
             lag = _NO_LAG

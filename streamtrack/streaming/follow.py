@@ -6,14 +6,39 @@ path disagrees, the filter goes back to that frame, starts there, and replays th
 
 import math
 
+from streamtrack.adaptation.interface import Progress, adapt
+from streamtrack.compiler.callback import Callback
 from streamtrack.compiler.jit import jit
+from streamtrack.compiler.pinned import pinned, unpinned
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
 from streamtrack.detection.interface import GLIDE_POINTS, OPEN_FRAMES, SILENT, Candidates
-from streamtrack.filters.rings import ChannelRings, FilterSpec, belief, frame_slot
+from streamtrack.filters.rings import NO_REPLAY, ChannelRings, FilterSpec, belief, frame_slot
 from streamtrack.streaming.blocks import run_block
 from streamtrack.streaming.tuning import Tuning
 
+_LASTING_FRAMES = 8
 _CROSSING_CYCLES = 3.0
+
+
+@jit(inner=True)
+def _overrules(
+    spec: FilterSpec,
+    tuning: Tuning,
+    candidates: Candidates,
+    channel: ChannelRings,
+    frame: int,
+    track: int,
+    hz: float,
+) -> bool:
+    """Whether the detector has another line than the one at ``hz``, and a strong or a lasting one."""
+    mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
+    if abs(hz - candidates.frequency_hz[mark["path"]]) * spec.window_s < tuning.same_line_cycles:
+        return False
+    lasting = True
+    for earlier in range(frame - _LASTING_FRAMES, frame):
+        path = channel.marks[frame_slot(spec, len(channel.marks), earlier), track]["path"]
+        lasting = lasting and path != SILENT and abs(path - mark["path"]) <= GLIDE_POINTS
+    return bool(lasting or mark["evidence"] > tuning.overruling_evidence)
 
 
 @jit(inner=True)
@@ -33,6 +58,10 @@ def _disagrees(
             if apart_hz * spec.window_s < (1.0 if mark["parked"] else _CROSSING_CYCLES):
                 return False
     hz, std_hz = belief(spec, channel.states[slot], track)
+    if mark["support"] >= tuning.sure_support and not _overrules(
+        spec, tuning, candidates, channel, frame, track, hz
+    ):
+        return False
     onset = channel.marks[frame_slot(spec, len(channel.marks), frame - 1), track]["path"] == SILENT
     if onset and std_hz > tuning.onset_std * candidates.spacing_hz[candidate]:
         return True  # Near by luck.
@@ -102,23 +131,55 @@ def _first_doubt(
 
 @jit(inner=True)
 def follow_paths(
-    spec: FilterSpec, tuning: Tuning, candidates: Candidates, channel: ChannelRings, step: int
+    spec: FilterSpec,
+    tuning: Tuning,
+    candidates: Candidates,
+    adapter: Callback,
+    channel: ChannelRings,
+    index: int,
+    step: int,
 ) -> None:
-    """Bring the filter, which has run up to frame ``step``, into agreement with the paths."""
+    """Bring the filter, which has run up to frame ``step``, into agreement with the paths and the adapter."""
+    _review(spec, adapter, channel, index, step)
     first = _first_doubt(spec, tuning, candidates, channel, step)
-    if first == step:
-        return
-    for frame in range(first, step + 1):
-        for track in range(spec.tracks):
-            channel.marks[frame_slot(spec, len(channel.marks), frame - 1), track]["start_hz"] = math.nan
-        _run_step(spec, tuning, channel, frame)
-        agreed = True
-        for track in range(spec.tracks):
-            if _disagrees(spec, tuning, candidates, channel, frame, track):
-                _order_start(spec, tuning, candidates, channel, frame, step - 1, track)
-                agreed = False
-        if not agreed:
+    if first < step:
+        for frame in range(first, step + 1):
+            for track in range(spec.tracks):
+                channel.marks[frame_slot(spec, len(channel.marks), frame - 1), track]["start_hz"] = math.nan
+            _review(spec, adapter, channel, index, frame - 1)
             _run_step(spec, tuning, channel, frame)
+            agreed = True
+            for track in range(spec.tracks):
+                if _disagrees(spec, tuning, candidates, channel, frame, track):
+                    _order_start(spec, tuning, candidates, channel, frame, step - 1, track)
+                    agreed = False
+            if not agreed:
+                _review(spec, adapter, channel, index, frame - 1)
+                _run_step(spec, tuning, channel, frame)
+        _review(spec, adapter, channel, index, step)
+        # A replay must not cross a start, before which the track had another model.
+        channel.control[0]["replay_from"] = max(
+            channel.control[0]["replay_from"], _last_start(spec, channel, step)
+        )
+    for frame in range(channel.control[0]["replay_from"] + 1, step + 1):
+        _run_step(spec, tuning, channel, frame)
+    channel.control[0]["replay_from"] = NO_REPLAY
+
+
+@jit(inner=True)
+def _last_start(spec: FilterSpec, channel: ChannelRings, step: int) -> int:
+    """The newest open frame after which a track started, or 0."""
+    for frame in range(step - 1, max(step - OPEN_FRAMES, 0), -1):
+        for track in range(spec.tracks):
+            if not math.isnan(channel.marks[frame_slot(spec, len(channel.marks), frame), track]["start_hz"]):
+                return frame
+    return 0
+
+
+@jit(inner=True)
+def _review(spec: FilterSpec, adapter: Callback, channel: ChannelRings, index: int, frame: int) -> None:
+    if adapter.function:
+        adapt(adapter, pinned(Progress(unpinned(spec), unpinned(channel), index, frame)))
 
 
 @jit(inner=True)

@@ -36,6 +36,7 @@ class EngineState(NamedTuple):
     spec: FilterSpec
     tuning: Tuning
     detector: Callback
+    adapter: Callback
     candidates: Candidates
     proposals: Records
     """Shape (channels, tracks, open frames)."""
@@ -70,7 +71,7 @@ def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoo
             if inside == 0:
                 proposals = state.proposals[index]
                 take_proposals(spec, state.detector, channel, index, step, work.followed_hz, proposals)
-                follow_paths(spec, tuning, state.candidates, channel, step)
+                follow_paths(spec, tuning, state.candidates, state.adapter, channel, index, step)
             if live_due:
                 _write_lagged(state, channel, block, block, live[live_rows, index])
             if smoothed_due:

@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -14,19 +13,24 @@ from numpy.typing import NDArray
 
 from streamtrack import limits
 from streamtrack.adaptation.interface import MakeAdapter
-from streamtrack.adaptation.survey import HARMONIC_CHOICES, Survey, SurveyScales
+from streamtrack.adaptation.scales import SurveyScales
+from streamtrack.adaptation.survey import HARMONIC_CHOICES, Survey
 from streamtrack.conditioning.plan import USUAL_LAG_S, Choice, Plan, make_plan
+from streamtrack.conditioning.recent import RecentInput
 from streamtrack.errors import SettingsError
 from streamtrack.settings import Settings
 from streamtrack.streaming.allocation import LANES, check_memory, ring_blocks
 from streamtrack.streaming.engine import Engine, Rows
 from streamtrack.streaming.row_queue import RowQueue
+from streamtrack.streaming.tally import LockTally
 
 _PIECE_SAMPLES = 2**14  # Long chunks are cut up, so that working memory stays small and in the cache.
 _WORTH_THREADS = 2**14
 _LONGEST_GAP_HOPS = 1000
 _LONGEST_GAP_SAMPLES = 2**22
-_WARM_UP_WINDOWS = 4
+_WARM_UP_WINDOWS = 16
+"""A new engine first runs over this much of the past, from which it learns its model."""
+_FIRST_GUESS_PERIODS = 8
 
 
 @dataclass
@@ -70,10 +74,10 @@ class Scheduler:
 
         automatic = "auto" in (settings.window, settings.fmax, settings.harmonics)
         self._scales = SurveyScales(settings, plan) if automatic else None
-        self._surveys = [Survey(self._scales) for _ in range(channels)] if self._scales else []
-        self._recent: deque[NDArray[Any]] = deque()
-        self._recent_samples = self._surveyed = 0
-        self._locked, self._last_locked = np.zeros(channels), [0] * channels
+        self._surveys = [Survey(self._scales, index) for index in range(channels)] if self._scales else []
+        self._recent = RecentInput(self._history(self._scales) if self._scales else 0)
+        self._surveyed, self._last_locked = 0, [0] * channels
+        self._tally = LockTally(channels)
         # Rows wait for the next survey, even where a short time scale would let them go sooner.
         self._hold_s = USUAL_LAG_S if settings.lag == "auto" and settings.window == "auto" else 0.0
 
@@ -96,7 +100,9 @@ class Scheduler:
             if every_choice:  # Only a live stream must be able to end at once.
                 engine.flush()
         if self._scales:
-            self._scales.look(np.arange(2.0)[:, None] * (1j if self.iq else 1), 2, list(self._scales.octaves))
+            example = RecentInput(2)
+            example.add(np.arange(2.0)[:, None] * (1j if self.iq else 1))
+            self._scales.look(example, 0, 2, {0: 0.0}, ended=False)
 
     def process(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) samples."""
@@ -104,17 +110,15 @@ class Scheduler:
             assignment.engine.check_room(len(samples))
         start = 0
         while start < len(samples):
-            room = (
-                self._scales.period - self.position % self._scales.period if self._scales else _PIECE_SAMPLES
-            )
-            piece = samples[start : start + min(room, _PIECE_SAMPLES)]
+            due = self._scales.next_survey(self._surveyed) if self._scales else math.inf
+            piece = samples[start : start + int(min(due - self.position, _PIECE_SAMPLES))]
             self._feed(piece)
             start += len(piece)
             self.position += len(piece)
             if self._scales:
-                self._remember(piece, self._history(self._scales), len(samples) - start)
-                if self.position % self._scales.period == 0:
-                    self._survey(self._scales)
+                self._recent.add(piece, len(samples) - start)
+                if self.position == due:
+                    self._survey(self._scales, ended=False)
             self._release()
 
     def skip(self, count: int) -> None:
@@ -131,7 +135,6 @@ class Scheduler:
             self.flush()
             self._surveyed = self.position = self.position + count - coasted
             self._recent.clear()
-            self._recent_samples = 0
             for assignment in self.assignments:
                 assignment.engine = self._assign(
                     assignment.engine.plan, assignment.channels, self.position
@@ -140,7 +143,7 @@ class Scheduler:
 
     def flush(self) -> None:
         if self._scales and self.position > self._surveyed:
-            self._survey(self._scales)
+            self._survey(self._scales, ended=True)
         self._run_each(lambda assignment: assignment.engine.flush(), 0)
         for queue in (self.live, self.smoothed):
             queue.release(self.position / self.sample_rate)
@@ -164,10 +167,7 @@ class Scheduler:
         for assignment, (live, smoothed) in zip(self.assignments, results, strict=True):
             self._collect(assignment, live, smoothed)
             if self._scales and len(live.values):
-                sure = live.values["confidence"].max(axis=2) >= 0.5
-                self._locked[assignment.channels] += (
-                    assignment.serving * sure.sum(axis=0) * assignment.engine.plan.hop_s
-                )
+                self._tally.add(assignment.channels, assignment.serving, live.values)
 
     def _collect(self, assignment: Assignment, live: Rows, smoothed: Rows) -> None:
         hop_s, first, serving = assignment.engine.plan.hop_s, assignment.channels.start, assignment.serving
@@ -187,47 +187,32 @@ class Scheduler:
         if self.settings.lag != "full":
             self.smoothed.release(smoothed_s)
 
-    def _remember(self, piece: NDArray[Any], history: int, following: int) -> None:
-        """Keep what a survey looks at, and what a new engine needs to redo the rows that are not out yet."""
-        # A piece that the samples following it in this call will push out need not be copied.
-        self._recent.append(piece if following >= history else piece.copy())
-        self._recent_samples += len(piece)
-        while self._recent_samples - len(self._recent[0]) >= history:
-            self._recent_samples -= len(self._recent.popleft())
-
     def _history(self, scales: SurveyScales) -> int:
         most = limits.MAX_MEMORY_BYTES // (64 * self.channels)
         lag = self.settings.lag
         lag_s = math.inf if lag == "full" else 0.0 if lag == "auto" else lag
         return int(min(scales.span + scales.period + lag_s * self.sample_rate, most))
 
-    def _recent_of(self, channel: int, count: int) -> NDArray[Any]:
-        parts, found = [], 0
-        for piece in reversed(self._recent):
-            parts.append(piece[:, channel : channel + 1])
-            if (found := found + len(piece)) >= count:
-                break
-        return np.concatenate(parts[::-1])[-count:]
-
-    def _survey(self, scales: SurveyScales) -> None:
+    def _survey(self, scales: SurveyScales, ended: bool) -> None:
         fresh, self._surveyed = self.position - self._surveyed, self.position
         self._release()
+        self._tally.close_period()
         for channel, survey in enumerate(self._surveys):
-            locked = self._locked[channel] > 0.5 * fresh / self.sample_rate
+            locked = bool(self._tally.locked[channel])
             if locked:
                 self._last_locked[channel] = self.position
             if survey.due(locked):
                 before = survey.choice
-                survey.revise(self._recent_of(channel, min(scales.span, self._history(scales))), fresh)
+                survey.revise(self._recent, fresh, locked, float(self._tally.followed[channel]), ended)
                 if survey.choice != before:
                     self._replan(scales, channel, survey.choice)
-        self._locked[:] = 0
 
     def _replan(self, scales: SurveyScales, channel: int, choice: Choice) -> None:
         old = self.assignment_of(channel)
         live_s, final_s = self._final_before_s(old)
         # However long the lag, what the old plan followed stays its own, unless it was only the first guess.
-        followed = self._last_locked[channel] - 2 * scales.period if self.position > scales.span else 0
+        guessed = self.position <= _FIRST_GUESS_PERIODS * scales.period
+        followed = 0 if guessed else self._last_locked[channel] - 2 * scales.period
         smoothed_s = max(final_s, followed / self.sample_rate)
         try:
             plan = make_plan(self.settings, self.sample_rate, self.iq, choice)
@@ -236,7 +221,7 @@ class Scheduler:
             check_memory(plan, self.channels, ring_blocks(plan))
             warm_up = math.ceil(_WARM_UP_WINDOWS * plan.window_s * self.sample_rate)
             wanted = self.position - math.floor(smoothed_s * self.sample_rate) + warm_up
-            samples = self._recent_of(channel, min(wanted, self._history(scales)))
+            samples = self._recent.newest(channel, wanted)
             new = self._assign(plan, slice(channel, channel + 1), self.position - len(samples))
             new.engine.check_room(len(samples))
         except SettingsError:  # The settings that were given rule this choice out.

@@ -18,10 +18,18 @@ class Tuning(NamedTuple):
     """Candidate spacings."""
     start_rate_std: float = 0.27
     """Cycles per window squared."""
+    blind_std: float = 0.2
+    """The share of a narrow band that a track is unsure by when it starts in the middle."""
     coast: float = 0.55
     """The share of its chirp rate that a track keeps through a step with no path."""
     park_std: float = 1.0
     """Cycles per window: a filter this unsure, with no path to follow, is parked."""
+    sure_support: float = 6.0
+    """The log-likelihood ratio from which a track holds its line without the detector."""
+    overruling_evidence: float = 1.5
+    """What the detector then needs in order to move it to another line."""
+    same_line_cycles: float = 4.0
+    """Cycles per window: a proposal that is nearer than this is not another line."""
 
     # The filter's noise levels.
     surprise_noise: float = 22.0
@@ -40,6 +48,8 @@ class Tuning(NamedTuple):
     cut_weight: float = 1.5
     """Against the first step after a start."""
     std_weight: float = 1.8
+    learnt_std: float = 0.05
+    """Cycles per window: the least that the interval of a learnt model counts as."""
     share_weight: float = 0.99
     """For the log of the track's share of the power."""
     fade_weight: float = 0.62
@@ -48,5 +58,7 @@ class Tuning(NamedTuple):
     """For the log of the power over its recent peak, over its coming peak, and of its fall across the row."""
     blind_weight: float = 0.8
     """Against a row that no later step has been seen for, as a live one."""
+    support_weight: float = 0.2
+    """Where adaptation has learnt a model, the log odds are at least this times the support beyond `sure_support`."""
     fade_decay: float = 0.015
     """The share of the recent peak of power that is forgotten in a step."""

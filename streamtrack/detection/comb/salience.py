@@ -14,7 +14,7 @@ from streamtrack.arrays import Floats, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.detection.comb.tuning import CombTuning
 from streamtrack.detection.fft import Fft, make_fft, power_spectrum
-from streamtrack.detection.flanks import Flanks, hann, make_flanks, raise_to_flanks
+from streamtrack.detection.flanks import Flanks, hann, make_flanks, raise_to_flanks, take_logarithms
 
 SCALES = 3
 """Frames come in three lengths, of 2, 4 and 8 steps. Scale s ends now, so its centre is 2**s steps ago."""
@@ -135,18 +135,6 @@ def _load_frame(analyser: Analyser, scale: int, samples: Floats, end: int) -> fl
 
 
 @jit(inner=True, fastmath=True)
-def _take_logarithms(power: Singles, count: int) -> None:
-    """In place and to within 0.005, from each float's exponent and mantissa, which vectorises."""
-    for index in range(count):
-        bits = np.float32(power[index] + np.float32(1e-12)).view(np.int32)
-        mantissa = np.float32(np.int32(bits & 0x7FFFFF)) * np.float32(2.0**-23)
-        bend = np.float32(0.3466) * mantissa * (np.float32(1) - mantissa)
-        power[index] = (np.float32(bits) * np.float32(2.0**-23) - np.float32(127) + bend) * np.float32(
-            0.693147
-        )
-
-
-@jit(inner=True, fastmath=True)
 def _update_floor(analyser: Analyser, tuning: CombTuning, floor: Floats, gain: float, offset: float) -> None:
     """Move each block of the floor toward the middle frame. A gain of 1 starts it afresh."""
     width = 2 * analyser.block
@@ -223,7 +211,7 @@ def measure_salience(
         return
     real, skipped = samples.shape[1] == 1, analyser.skipped << scale
     power_spectrum(analyser.fft, analyser.fft_bins << scale, real, skipped, analyser.level[:count])
-    _take_logarithms(analyser.level, count)
+    take_logarithms(analyser.level, count)
     # Levels are relative to the frame, so that single precision gives the same answers at any gain.
     offset = math.log(mean_square)
     if scale == 1:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamtrack.arrays import Floats
-from streamtrack.filters.descent import Stopping, descend
+from streamtrack.offline.descent import Stopping, descend
 from streamtrack.offline.iterated.linear import (
     Blocks,
     ForwardPass,

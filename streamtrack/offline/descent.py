@@ -1,4 +1,4 @@
-"""Bounded L-BFGS, as all three likelihoods use it."""
+"""Bounded L-BFGS, as both offline likelihoods use it."""
 
 import math
 from collections.abc import Callable

@@ -1,0 +1,101 @@
+"""Looking at a stream's recent input at each of the time scales that a survey chooses among."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from streamtrack.compiler.packed import Packed
+from streamtrack.conditioning.conditioner import Conditioner
+from streamtrack.conditioning.plan import USUAL_WINDOW_S, Plan, allowed_band, make_plan
+from streamtrack.conditioning.recent import RecentInput
+from streamtrack.detection.flanks import GUARD_CYCLES
+from streamtrack.detection.lines import Lines, LineTuning, find_lines, make_line_finder
+from streamtrack.settings import Settings
+
+_PERIOD_WINDOWS = 2.5
+_SHORTEST_SAMPLES = 16
+_MOST_LONGER_SCALES = 7
+_LONGEST_INPUT_SAMPLES = 2**17
+_RINGING_CYCLES = 6
+
+
+class SurveyScales:
+    """What the surveys of one stream's channels have in common. Scale s is 2**s usual windows."""
+
+    def __init__(self, settings: Settings, first: Plan, tuning: LineTuning | None = None) -> None:
+        self.settings, self._usual_s, self._tuning = (
+            settings,
+            float(first.settings.window),
+            tuning or LineTuning(),
+        )
+        self.first_harmonics = first.harmonics
+        low, high = allowed_band(settings, first.sample_rate, first.iq)
+        wide = replace(first.settings, fmin=low, fmax=high, hop="auto", lag=0.0, link="linear", decimate=True)
+        self.plan = make_plan(wide, first.sample_rate, first.iq)
+        self.period = max(1, round(_PERIOD_WINDOWS * max(self._usual_s, USUAL_WINDOW_S) * first.sample_rate))
+        """Input samples between surveys, once the stream is under way."""
+        shortest = min(0, math.ceil(math.log2(_SHORTEST_SAMPLES / (self._usual_s * self.plan.rate))))
+        longest = math.floor(math.log2(_LONGEST_INPUT_SAMPLES / (self._usual_s * first.sample_rate)))
+        free = settings.window == "auto"
+        self.octaves = range(shortest, max(0, min(longest, _MOST_LONGER_SCALES)) + 1) if free else range(1)
+        self.span = self.period + self.input_samples(self.octaves[-1])
+        """Input samples that a survey may look back over."""
+        self._finders: dict[int, Any] = {}
+
+    def next_survey(self, position: int) -> int:
+        """A fast stream is surveyed early and often at first, since all of it may be shorter than a period."""
+        first = max(1, round(_PERIOD_WINDOWS * self._usual_s * self.plan.sample_rate))
+        return position + min(max(position // 4, first), self.period)
+
+    def input_samples(self, scale: int) -> int:
+        return round(self._usual_s * 2.0**scale * self.plan.sample_rate)
+
+    def window_s(self, scale: int) -> float:
+        return float(f"{self._usual_s * 2.0**scale:.2g}")
+
+    def look(
+        self, recent: RecentInput, channel: int, fresh: int, gains: dict[int, float], ended: bool
+    ) -> dict[int, Lines]:
+        """The lines in a channel's input, of which the last ``fresh`` samples are new.
+
+        ``gains`` holds the scales to look at, each with its last `Lines.gain`.
+        """
+        needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
+        conditioner = Conditioner(self.plan, 1)
+        parts = np.concatenate(
+            [conditioner.process(recent.newest(channel, needed))[0], conditioner.flush()[0]]
+        )
+        parts[np.isnan(parts)] = 0.0
+        if (size := float(np.abs(parts).max(initial=0.0))) < 1e-60:
+            return {}
+        usual, longest = self._length(0), self._length(max(gains))
+        after = usual if ended else 0
+        covered = round(fresh / self.plan.ratio) + after
+        samples = np.zeros((max(len(parts) + after, covered + 2 * usual, longest), parts.shape[1]))
+        samples[len(samples) - after - len(parts) :][: len(parts)] = parts / size
+        seen = {}
+        for scale, gain in gains.items():
+            length = self._length(scale)
+            # The centres of the shorter frames cover the same samples at every scale.
+            end = len(samples) - max(0, usual - length) // 2
+            frames = 1 if scale > 0 else max(1, round(2 * covered / length))
+            lines = find_lines(self._finder(scale), samples, end, frames, gain)
+            powers = {
+                name: getattr(lines, name) * size**2 for name in ("power", "beyond_one", "beyond_three")
+            }
+            seen[scale] = lines._replace(**powers)
+        return seen
+
+    def _length(self, scale: int) -> int:
+        return max(_SHORTEST_SAMPLES, 2 * round(self._usual_s * 2.0**scale * self.plan.rate / 2))
+
+    def _finder(self, scale: int) -> Any:
+        if scale not in self._finders:
+            plan, window_s = self.plan, self._usual_s * 2.0**scale
+            # In a short window, a few cycles of ringing look like a line: a formant's, after each pulse.
+            cycles = _RINGING_CYCLES if scale < 0 and self.settings.fmax == "auto" else GUARD_CYCLES
+            floor_hz = max(plan.settings.clutter, 0.0 if plan.iq else cycles / window_s)
+            self._finders[scale] = Packed(make_line_finder(plan, self._length(scale), floor_hz, self._tuning))
+        return self._finders[scale]

@@ -1,0 +1,38 @@
+"""The newest input samples, for a survey to look at and for a new engine to run again."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class RecentInput:
+    """Holds up to ``capacity`` samples of every channel, in the pieces that they came in."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity, self._count = capacity, 0
+        self._pieces: deque[NDArray[Any]] = deque()
+
+    def __len__(self) -> int:
+        return min(self._count, self._capacity)
+
+    def add(self, piece: NDArray[Any], following: int = 0) -> None:
+        """A piece that the ``following`` samples of the same call will push out need not be copied."""
+        self._pieces.append(piece if following >= self._capacity else piece.copy())
+        self._count += len(piece)
+        while self._count - len(self._pieces[0]) >= self._capacity:
+            self._count -= len(self._pieces.popleft())
+
+    def clear(self) -> None:
+        self._pieces.clear()
+        self._count = 0
+
+    def newest(self, channel: int, count: int) -> NDArray[Any]:
+        """Shape (n, 1), where n is ``count`` unless fewer are held."""
+        count, parts, found = min(count, len(self)), [], 0
+        for piece in reversed(self._pieces):
+            parts.append(piece[:, channel : channel + 1])
+            if (found := found + len(piece)) >= count:
+                break
+        return np.concatenate(parts[::-1])[-count:]
