@@ -82,10 +82,12 @@ def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
     spec, lesson = progress.spec, state.lessons[progress.channel, track]
     slot = frame_slot(spec, len(progress.rings.marks), progress.frame)
     mark, chosen, tuning = progress.rings.marks[slot, track], lesson["bank"]["chosen"], state.learner.tuning
-    learnt = chosen != FIRST and spec.tracks == 1
-    settled = progress.frame - lesson["started"] > tuning.narrow_steps
+    age = progress.frame - lesson["started"]
+    learnt = chosen != FIRST and spec.tracks == 1 and (spec.harmonics == 1 or age > tuning.series_steps)
+    settled = age > tuning.narrow_steps
     mark["support"] = lesson["support"] if learnt or (spec.narrow and settled) else 0.0
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
+    mark["learnt"] = chosen != FIRST
     mark["steady"] = learnt and max(walk, state.learner.models.densities[PHASE, chosen]) < tuning.steady_walk
 
 

@@ -18,6 +18,9 @@ HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)
 """Few, because each is a kernel to compile."""
 _MOST_REST_PERIODS = 16
 _PERIODS_KEPT = 50
+_MERGING_SCALES = (-1, -2)
+_STEADY_SCALES = 4
+"""A line that stays sharp in frames this many octaves longer is no voice."""
 _LOOK_WINDOWS = 2.5
 """A look at less than this many of the windows in use counts for less."""
 
@@ -32,11 +35,13 @@ class SurveyTuning(NamedTuple):
     too_little: float = 0.5
     """The scale in use is left when it explains less than this share."""
     plenty: float = 0.85
-    """Any other scale is left when the usual one explains this share."""
-    keep_series_from_shorter: float = 3.0
-    keep_series_from_longer: float = 0.5
+    plenty_for_series: float = 0.15
+    """Any other scale is left when the usual one explains this share, of a lone line or of a series."""
+    keep_series_from_shorter: float = 5.0
+    keep_series_from_longer: float = 0.8
+    keep_series_from_steady: float = 0.25
     keep_line_from_longer: float = 1.2
-    """A scale is kept while this share of what its tracker follows is more than any scale's lines explain."""
+    """A scale is kept while this share of what its tracker has followed is more than its rival explains."""
     faint: float = 0.01
     """Lines this far below the recent ones are background, such as hum in a pause."""
     overtones: float = 0.01
@@ -57,8 +62,7 @@ class Survey:
         self._waited = dict.fromkeys(scales.octaves, 0)
         self._explained = dict.fromkeys(scales.octaves, 0.0)
         """Each scale's discounted sum of the shares of the lines' power that it explains."""
-        self._followed = 0.0
-        """The same for the tracker itself."""
+        self._followed: deque[float] = deque(maxlen=_PERIODS_KEPT)
         self._loudest: deque[float] = deque([0.0], _PERIODS_KEPT)
         self._heard: deque[Lines] = deque(maxlen=_PERIODS_KEPT)
         self._since_clear = 0
@@ -97,6 +101,7 @@ class Survey:
         powers = {scale: lines.power for scale, lines in self._latest.items()}
         highest = max([followed, *powers.values()])
         self._loudest.append(highest)
+        self._followed.append(followed)
         loudest = max(self._loudest)
         if not highest > self._tuning.faint * loudest:
             return
@@ -105,10 +110,9 @@ class Survey:
             1.0, fresh * max(self._rest, 1) / (_LOOK_WINDOWS * self._scales.input_samples(self._scale))
         )
         memory, weight = self._tuning.memory**share, share / math.sqrt(highest) / math.sqrt(loudest)
-        self._followed = memory * self._followed + weight * followed
         for scale, explained in self._explained.items():
             self._explained[scale] = memory * explained + weight * powers.get(scale, 0.0)
-        self._scale = self._best_scale()
+        self._scale = self._best_scale(powers)
         if self._scale in seen and (lines := seen[self._scale]).power:
             self._heard = deque(
                 (it for it in self._heard if it.power > self._tuning.faint * lines.power), _PERIODS_KEPT
@@ -131,19 +135,38 @@ class Survey:
         self._waited[scale] = 0
         return True
 
-    def _best_scale(self) -> int:
-        """Harmonics that are close together show no lines, and only the tracker can say that it follows them."""
-        tuning, current, best = self._tuning, self._scale, max(self._explained.values())
-        if self._explained[0] >= tuning.plenty * best:
+    def _best_scale(self, powers: dict[int, float]) -> int:
+        tuning, explained = self._tuning, dict(self._explained)
+        lone = self._scales.first_harmonics == 1 or self.choice.harmonics == 1
+        if not lone:
+            # Harmonics that are close together show as weak lines, and slightly shorter frames only merge them.
+            for scale in _MERGING_SCALES:
+                explained[0] = max(explained[0], explained.pop(scale, 0.0))
+        best = max(explained.values())
+        adequate = [scale for scale, share in explained.items() if share >= tuning.enough * best]
+        nearest = min(adequate, key=abs)
+        if explained[0] >= (tuning.plenty if lone or self._scale > 0 else tuning.plenty_for_series) * best:
             return 0
-        if self._explained[current] >= tuning.too_little * best:
-            return current
-        nearest = min((scale for scale, it in self._explained.items() if it >= tuning.enough * best), key=abs)
-        if self._scales.first_harmonics == 1 or self.choice.harmonics == 1:
-            share = tuning.keep_line_from_longer if nearest > current else 0.0
-        else:
-            share = tuning.keep_series_from_longer if nearest > current else tuning.keep_series_from_shorter
-        return current if share * self._followed > best else nearest
+        if self._scale not in explained:
+            return nearest
+        if explained[self._scale] >= tuning.too_little * best:
+            return self._scale
+        held = self._held(lone, nearest, max(adequate))
+        return nearest if powers.get(nearest, 0.0) >= held else self._scale
+
+    def _held(self, lone: bool, rival: int, longest: int) -> float:
+        """What a ``rival`` scale's line must explain to outweigh what the tracker follows."""
+        tuning = self._tuning
+        if lone:
+            return self._followed[-1] * tuning.keep_line_from_longer if rival > self._scale else 0.0
+        if rival > 0:
+            steady = longest >= self._scale + _STEADY_SCALES
+            return max(self._followed) * (tuning.keep_series_from_steady if steady else tuning.keep_series_from_longer)
+        if rival < 0:
+            # A hiss has peaks in short frames too, but not clear ones.
+            clear = rival in self._latest and self._latest[rival].ratio > tuning.clear
+            return max(self._followed) * tuning.keep_series_from_shorter if clear else math.inf
+        return 0.0
 
     def _harmonics(self) -> int | None:
         """The fewest that leave out little of what has been heard."""

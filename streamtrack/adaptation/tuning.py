@@ -10,7 +10,7 @@ class AdaptationTuning(NamedTuple):
     # Changing from one model to another.
     first_cost: float = 8.0
     """To leave the model that a track starts with."""
-    first_cost_with_harmonics: float = 12.0
+    first_cost_with_harmonics: float = 80.0
     """The same where there are several harmonics, since such a sound is usually a voice that soon moves."""
     livelier_cost: float = 10.0
     leap_cost: float = 2.0
@@ -37,3 +37,5 @@ class AdaptationTuning(NamedTuple):
     """A line is steady if its phase and its relative amplitude each gain less variance than this in a cell."""
     narrow_steps: float = 8.0
     """In a narrow band, the steps after which even the first model may hold a line without the detector."""
+    series_steps: float = 60.0
+    """With several harmonics, the steps before which no model may hold a line without the detector."""

@@ -26,6 +26,7 @@ MARK = np.dtype(
         ("checked", np.int32),  # What `path` was when the filter was last compared with it.
         ("evidence", np.float32),
         ("support", np.float32),  # Adaptation's recent log-likelihood ratio of the track's line being there.
+        ("learnt", np.bool_),  # Adaptation has left the first model.
         ("steady", np.bool_),  # The line keeps its phase and amplitude, as no noise would.
         ("start_hz", np.float64),  # Where the filter starts after this block; NaN to carry on.
         ("start_rate_hz_s", np.float64),

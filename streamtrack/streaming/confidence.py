@@ -68,7 +68,7 @@ def confidence(
         return 0.0
     std = estimate.std_hz * spec.window_s
     # A learnt model is sure of any steady line, such as hum, so its narrow interval counts for no more than this.
-    if channel.marks[frame_slot(spec, ring, (block - 1) // step), track]["support"] > 0:
+    if channel.marks[frame_slot(spec, ring, (block - 1) // step), track]["learnt"]:
         std = max(std, tuning.learnt_std)
     odds = tuning.bias - tuning.std_weight * math.log(_LEAST_STD + std)
     odds -= tuning.blind_weight * max(0.0, 1 - (head - block) / (_RISE_STEPS * step))

@@ -32,7 +32,8 @@ def _overrules(
 ) -> bool:
     """Whether the detector has another line than the one at ``hz``, and a strong or a lasting one."""
     mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
-    if abs(hz - candidates.frequency_hz[mark["path"]]) * spec.window_s < tuning.same_line_cycles:
+    apart = abs(hz - candidates.frequency_hz[mark["path"]]) * spec.window_s
+    if spec.harmonics == 1 and apart < tuning.same_line_cycles:
         return False
     lasting = True
     for earlier in range(frame - _LASTING_FRAMES, frame):

@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     overruling_evidence: float = 1.5
     """What the detector then needs in order to move it to another line."""
     same_line_cycles: float = 4.0
-    """Cycles per window: a proposal that is nearer than this is not another line."""
+    """Cycles per window: with one harmonic, a proposal that is nearer than this is not another line."""
 
     # The filter's noise levels.
     surprise_noise: float = 22.0
@@ -48,7 +48,7 @@ class Tuning(NamedTuple):
     cut_weight: float = 1.5
     """Against the first step after a start."""
     std_weight: float = 1.8
-    learnt_std: float = 0.05
+    learnt_std: float = 0.08
     """Cycles per window: the least that the interval of a learnt model counts as."""
     share_weight: float = 0.99
     """For the log of the track's share of the power."""
