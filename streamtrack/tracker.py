@@ -136,7 +136,7 @@ class Tracker:
         """
         samples = as_samples(chunk)
         if len(samples):
-            self._scheduler_for(samples.shape[1], samples.dtype.kind == "c").process(samples)
+            self._scheduler_for(samples.shape[1], samples.dtype.kind == "c", len(samples)).process(samples)
         return self._take()
 
     def skip(self, count: int) -> Estimates:
@@ -177,11 +177,13 @@ class Tracker:
                 "this tracker's stream was ended by flush(); make a new Tracker for more samples"
             )
 
-    def _scheduler_for(self, channels: int, iq: bool) -> Scheduler:
+    def _scheduler_for(self, channels: int, iq: bool, samples: int = 0) -> Scheduler:
         self._check_open()
         if self._scheduler is None:
             check_channels(channels)
-            self._scheduler = Scheduler(self._settings, self.sample_rate, channels, iq, self._make_adapter)
+            self._scheduler = Scheduler(
+                self._settings, self.sample_rate, channels, iq, self._make_adapter, samples
+            )
             self._scheduler.skip(self._early_gap)
         elif channels != self._scheduler.channels or iq != self._scheduler.iq:
             kinds = ("real", "IQ")

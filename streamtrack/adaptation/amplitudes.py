@@ -36,11 +36,20 @@ def pace(walks: np.void) -> float:
     return float(PACES[walks["chosen"]])
 
 
+@jit(inner=True)
+def square(walks: np.void) -> float:
+    """The squared amplitude."""
+    return float(abs(walks["mean"][walks["chosen"]]) ** 2)
+
+
 @jit(inner=True, fastmath={"reassoc", "contract", "arcp"})
 def follow_amplitude(
-    walks: np.void, tuning: AdaptationTuning, value: complex, parts: int, noise: float, square: float
+    walks: np.void, tuning: AdaptationTuning, value: complex, parts: int, noise: float, total: float
 ) -> None:
-    """Take a cell's ``value``, which has one or two ``parts`` with this ``noise`` in each."""
+    """Take a cell's ``value``, which has one or two ``parts`` with this ``noise`` in each.
+
+    ``total`` is the squared amplitude of the whole track.
+    """
     mean, variance, score, chosen = walks["mean"], walks["variance"], walks["score"], walks["chosen"]
     for walk in range(_WALKS):
         if not score[walk] > score[chosen] - tuning.amplitude_cost:
@@ -48,7 +57,7 @@ def follow_amplitude(
             mean[walk], variance[walk] = mean[chosen], variance[chosen]
     best = -math.inf
     for walk in range(_WALKS):
-        predicted = variance[walk] + PACES[walk] * square
+        predicted = variance[walk] + PACES[walk] * total
         error, weight = value - mean[walk], 1 / (predicted + noise)
         score[walk] += 0.5 * (parts * math.log(noise * weight) - (error.real**2 + error.imag**2) * weight)
         mean[walk] += predicted * weight * error

@@ -106,7 +106,7 @@ def predict(bank: np.void, models: Models, scale: float, phase_noise: float) -> 
 
 @jit(inner=True, fastmath=_FAST)
 def wrapped(angle: float) -> float:
-    return angle - math.tau * np.rint(angle / math.tau)
+    return float(angle - math.tau * np.rint(angle / math.tau))
 
 
 @jit(inner=True, fastmath=_FAST)
@@ -114,8 +114,8 @@ def update(bank: np.void, count: int, angle: float, size: float, variance: float
     """Take a phasor of this ``angle``, and of ``size`` times the expected amplitude.
 
     ``variance`` is the noise over the squared amplitude. A filter that is surer than the measurement sees the
-    phasor's projection, as a phase-locked loop does, and one that is less sure sees its angle. The score counts
-    the in-phase part too, so a filter that is half a turn off does not pass for a good one.
+    phasor's projection, as a phase-locked loop does, and one that is less sure sees its angle. The score
+    counts the in-phase part too, so a filter that is half a turn off does not pass for a good one.
     ``scratch`` has the shape (STATES + 2, models).
     """
     mean, covariance, score = bank["mean"], bank["covariance"], bank["score"]

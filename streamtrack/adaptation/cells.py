@@ -17,6 +17,7 @@ OSCILLATOR = np.dtype(
         ("speed", np.float64),  # How fast it turns there, in radians a sample.
         ("bend", np.float64),  # The change of that in a sample.
         ("measured", np.complex128),  # The phasor at the cell's centre.
+        ("missed", np.float64),  # The square of how far the belief was from that.
         ("turned", np.complex128),  # Scratch, as are the next two.
         ("turn", np.complex128),
         ("turn_change", np.complex128),
@@ -81,7 +82,8 @@ def measure_cell(samples: Floats, start: float, centre: float, oscillators: Reco
     numbers, left = count * samples.shape[1], energy
     for oscillator in oscillators:
         correction = oscillator["measured"] * (2 / numbers)
-        left -= (correction.real**2 + correction.imag**2) * numbers / 2
+        oscillator["missed"] = correction.real**2 + correction.imag**2
+        left -= oscillator["missed"] * numbers / 2
         at_centre = _unit(centre * (oscillator["speed"] + 0.5 * oscillator["bend"] * centre))
         oscillator["measured"] = (oscillator["believed"] + correction) * at_centre
     # Where a cell holds few samples or few cycles, the corrections overlap and explain too much.

@@ -32,8 +32,9 @@ def filled_in(settings: Settings, given: Parameters, sample_rate: float) -> Sett
 class FittedAdapter(ChoosingAdapter):
     """Runs with a fit's dynamics, in which ``agility`` still scales σ.
 
-    They were fitted to settled stretches, and may be too stiff for anything else. So a track starts with dynamics
-    that are no stiffer than the preset's, and goes back to livelier ones for as long as those are far likelier.
+    They were fitted to settled stretches, and may be too stiff for anything else. So a track starts with
+    dynamics that are no stiffer than the preset's, and goes back to livelier ones for as long as those are
+    far likelier.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class FittedAdapter(ChoosingAdapter):
             np.array([self._coefficients_of(dynamics) for dynamics in choices]),
             np.array([dynamics.misfit for dynamics in choices]),
             first_in_hertz=len(choices),
-            first_cost=0.0,
+            first_costs=(0.0, 0.0),
         )
 
     def describe(self, channel: int) -> dict[str, Any]:

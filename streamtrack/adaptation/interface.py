@@ -19,8 +19,8 @@ from streamtrack.model.parameters import ModelParameters
 class Progress(NamedTuple):
     """The filter of one channel has run to ``frame``, and is about to run the step after it.
 
-    A frame comes again when the filter goes back, and again if a start is then ordered. An adapter may set the
-    rings' ``coefficients``, ``drift`` and ``control``, and the frame's ``support``.
+    A frame comes again when the filter goes back, and again if a start is then ordered. An adapter may set
+    the rings' ``coefficients``, ``drift`` and ``control``, and the frame's ``support``.
     """
 
     spec: FilterSpec
@@ -35,7 +35,7 @@ adapt: Callable[[Callback, Progress], None] = caller_for(PROGRESS)
 
 
 class Adapter:
-    """Chooses the dynamics of one engine's channels. This base class keeps the preset's: ``params="fixed"``."""
+    """Chooses the dynamics of one engine's channels. This class keeps the preset's: ``params="fixed"``."""
 
     callback = NO_CALLBACK
     """Compiled code that is given the `Progress` of each step."""

@@ -11,7 +11,9 @@ from streamtrack.adaptation.tuning import AdaptationTuning
 from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.jit import jit
 
-_SLIP_DEVIATIONS, _SLIP_RADIANS = 6.0, 0.3
+_SLIP_DEVIATIONS, _SLIP_RADIANS, _SLIP_CELLS = 5.0, 0.3, 3
+_LEAST_SLIP = 1e-3
+"""Of the squared amplitude."""
 _DOUBT = 2.0
 """The bank starts from the filter's belief, with its variances multiplied by this."""
 _LEAST_NOISE = 1e-11
@@ -30,6 +32,8 @@ LESSON = np.dtype(
         ("mixer", np.float64),  # The phase by which the samples were mixed down.
         ("phase_variance", np.float64),  # The chosen filter's, of the pilot.
         ("correction", np.float64),  # The variance by which a cell corrects that phase.
+        ("misses", np.int64),  # Cells in a row in which the filter was far from the pilot.
+        ("lone", np.bool_),  # The fundamental has nearly all the power.
         ("support", np.float64),  # The recent log-likelihood ratio of the line being there.
     ]
 )
@@ -58,6 +62,7 @@ class Learner(NamedTuple):
     tuning: AdaptationTuning
     models: Models
     first_cost: float
+    first_cost_with_harmonics: float
     shift: float
     """How far the mixer turns in a cell, in radians."""
     scratch: Floats
@@ -68,6 +73,7 @@ def begin_lesson(lesson: np.void, frame: int) -> None:
     bank.forget(lesson["bank"])
     noise.start_noise(lesson["noise"])
     lesson["frame"], lesson["started"], lesson["pilot"], lesson["support"] = frame, frame, 0, 0.0
+    lesson["lone"], lesson["misses"] = False, 0
 
 
 @jit(inner=True)
@@ -94,7 +100,7 @@ def learn(learner: Learner, lesson: np.void, walks: Records, cell: Cell) -> None
     noise.follow_level(lesson["noise"], max(cell.noise_variance, _LEAST_NOISE * square), cell.numbers)
     white = 2 * lesson["noise"]["variance"] / cell.numbers
     scatter, pilot = white * lesson["noise"]["colour"], lesson["pilot"]
-    if pilot and filters["chosen"] != FIRST and _filter_has_slipped(lesson, cell):
+    if pilot and filters["chosen"] != FIRST and _filter_has_slipped(lesson, walks[pilot - 1], cell, scatter):
         bank.forget(filters)
     if pilot == 0 or _has_strayed(lesson, cell, strongest):
         _take_pilot(learner, lesson, walks, cell, strongest, scatter)
@@ -113,16 +119,21 @@ def learn(learner: Learner, lesson: np.void, walks: Records, cell: Cell) -> None
             value = _against_pilot(lesson, oscillators[harmonic - 1]["measured"], harmonic)
             spread = scatter + abs(value) ** 2 * min(blur * harmonic**2, 1.0)
             amplitudes.follow_amplitude(own, learner.tuning, value, 2, spread, square)
+    overtones = 0.0
+    for harmonic in range(1, len(walks)):
+        overtones += amplitudes.square(walks[harmonic])
+    lesson["lone"] = overtones <= learner.tuning.lone_share * amplitudes.square(walks[0])
     lesson["amplitude"] = max(abs(oscillators[pilot - 1]["believed"]), 1e-3 * math.sqrt(square))
 
 
 @jit(inner=True)
 def _follow_phase(learner: Learner, lesson: np.void, measured: complex, scatter: float, walk: float) -> float:
-    """Run the bank on the pilot's phasor, and return the part of it that is in phase with the chosen filter."""
+    """Run the bank on the pilot's phasor, and return the part that is in phase with the chosen filter."""
     filters, models, tuning = lesson["bank"], learner.models, learner.tuning
     pilot, amplitude = lesson["pilot"], lesson["amplitude"]
     angle, size, variance = math.atan2(measured.imag, measured.real), abs(measured), scatter / amplitude**2
-    bank.restart_stragglers(filters, models, tuning, learner.first_cost)
+    first_cost = learner.first_cost if lesson["lone"] else learner.first_cost_with_harmonics
+    bank.restart_stragglers(filters, models, tuning, first_cost)
     bank.predict(filters, models, pilot**2, fade_share(tuning, walk, amplitude**2) * walk / amplitude**2)
     bank.update(filters, len(models.accelerates), angle, size / amplitude, variance, learner.scratch)
     gain = bank.choose(filters, models, tuning, math.log(variance / pilot**2))
@@ -157,17 +168,25 @@ def _speed(oscillator: np.void, cell: Cell) -> float:
 
 
 @jit(inner=True)
-def _filter_has_slipped(lesson: np.void, cell: Cell) -> bool:
-    """Whether the filter's frequency is so far from the bank's that it cannot be holding the phase."""
-    filters, pilot = lesson["bank"], lesson["pilot"]
-    chosen = filters["chosen"]
-    apart = (
-        filters["mean"][1, chosen]
-        + 2 * filters["mean"][2, chosen]
-        - _speed(cell.oscillators[pilot - 1], cell)
+def _filter_has_slipped(lesson: np.void, walks: np.void, cell: Cell, scatter: float) -> bool:
+    """Whether the filter has missed the pilot for a while, by far more than its model allows."""
+    filters, oscillator, square = (
+        lesson["bank"],
+        cell.oscillators[lesson["pilot"] - 1],
+        amplitudes.square(walks),
     )
-    variance = filters["covariance"][1, 1, chosen] + cell.speed_variance * (pilot * cell.samples) ** 2
-    return bool(apart**2 > _SLIP_DEVIATIONS**2 * variance + _SLIP_RADIANS**2)
+    # The belief is carried back to the cell, which adds the errors of the frequency and the amplitude's walk.
+    covariance, chosen = filters["covariance"], filters["chosen"]
+    expected = scatter + square * (
+        covariance[0, 0, chosen] + covariance[1, 1, chosen] + amplitudes.pace(walks)
+    )
+    missed = oscillator["missed"] > min(
+        _SLIP_DEVIATIONS**2 * expected + _LEAST_SLIP * square, 9 * scatter + square / 2
+    )
+    lesson["misses"] = lesson["misses"] + 1 if missed else 0
+    apart = filters["mean"][1, chosen] + 2 * filters["mean"][2, chosen] - _speed(oscillator, cell)
+    turned_away = apart**2 > 2 * _SLIP_DEVIATIONS**2 * covariance[1, 1, chosen] + _SLIP_RADIANS**2
+    return bool(turned_away or lesson["misses"] >= _SLIP_CELLS)
 
 
 @jit(inner=True)

@@ -73,7 +73,7 @@ def integrated_noise(kind: int, duration: float) -> Floats:
 
 
 def wander(densities: Floats, cells: float) -> Floats:
-    """The variance by which the frequency departs from its forecast in so many cells, in (radians a cell)²."""
+    """The variance of the frequency about its forecast after so many cells, in (radians a cell)²."""
     return np.asarray(densities @ [integrated_noise(kind, cells)[1, 1] for kind in range(STATES)])
 
 

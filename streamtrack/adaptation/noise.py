@@ -42,7 +42,7 @@ def follow_level(noise: np.void, variance: float, numbers: int) -> None:
 
 @jit(inner=True)
 def follow_colour(noise: np.void, amplitude: float, white: float) -> None:
-    """Compare the scatter of a line's amplitude with the variance ``white`` that white noise would give it."""
+    """Compare the scatter of a line's amplitude with the variance that ``white`` noise would give it."""
     amplitudes, difference = noise["amplitudes"], 0.0
     for index in range(len(amplitudes)):
         amplitudes[index] = amplitudes[index + 1] if index + 1 < len(amplitudes) else amplitude

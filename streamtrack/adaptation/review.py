@@ -56,7 +56,8 @@ def review(state: ReviewState, progress: Progress) -> None:
         if lessons[track]["frame"] == 0:
             begin_lesson(lessons[track], 0)
     _learn_from_step(state, progress)
-    misfit = colour = 0.0
+    misfit = colour = variance = 0.0
+    learnt = True
     for track in range(spec.tracks):
         lesson = lessons[track]
         if not math.isnan(marks[track]["start_hz"]):
@@ -71,8 +72,11 @@ def review(state: ReviewState, progress: Progress) -> None:
         _set_coefficients(state, progress, track)
         if not marks[track]["parked"] or not math.isnan(marks[track]["start_hz"]) or track == 0:
             misfit = max(misfit, state.misfits[chosen])
-            colour = max(colour, lesson["noise"]["colour"] if chosen != FIRST else 1.0)
-    rings.control[0]["misfit"], rings.control[0]["colour"] = misfit, colour
+            colour, learnt = max(colour, lesson["noise"]["colour"]), learnt and chosen != FIRST
+            variance = max(variance, lesson["noise"]["variance"])
+    # Outliers are still judged against the noise of the whole band.
+    colour = colour if learnt else 1.0
+    rings.control[0]["misfit"], rings.control[0]["noise"] = misfit, colour * variance if learnt else 0.0
     rings.coefficients[spec.slots.outlier] = state.coefficients[FIRST, spec.slots.outlier] * min(colour, 1.0)
 
 
@@ -83,7 +87,7 @@ def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
     slot = frame_slot(spec, len(progress.rings.marks), progress.frame)
     mark, chosen, tuning = progress.rings.marks[slot, track], lesson["bank"]["chosen"], state.learner.tuning
     age = progress.frame - lesson["started"]
-    learnt = chosen != FIRST and spec.tracks == 1 and (spec.harmonics == 1 or age > tuning.series_steps)
+    learnt = chosen != FIRST and spec.tracks == 1 and (lesson["lone"] or age > tuning.series_steps)
     settled = age > tuning.narrow_steps
     mark["support"] = lesson["support"] if learnt or (spec.narrow and settled) else 0.0
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
@@ -113,10 +117,24 @@ def _learn_from_step(state: ReviewState, progress: Progress) -> None:
             if frame > lessons[track]["frame"] and not rings.marks[slot, track]["parked"]:
                 own = state.oscillators[track * spec.harmonics : (track + 1) * spec.harmonics]
                 speed_variance, bend_variance = _filter_variances(progress, track)
-                cell = Cell(own, variance, numbers, centre, nominal, speed_variance, bend_variance)
+                usable = 0 if _is_crossing(state, progress, track, nominal) else numbers
+                cell = Cell(own, variance, usable, centre, nominal, speed_variance, bend_variance)
                 _learn_from_cell(state, progress, track, pinned(cell))
     for track in range(spec.tracks):
         lessons[track]["frame"] = max(lessons[track]["frame"], frame)
+
+
+@jit(inner=True)
+def _is_crossing(state: ReviewState, progress: Progress, track: int, cell_samples: float) -> bool:
+    """Whether another track is so near that a cell cannot tell the two apart."""
+    spec = progress.spec
+    marks = progress.rings.marks[frame_slot(spec, len(progress.rings.marks), progress.frame)]
+    speed = state.oscillators[track * spec.harmonics]["speed"]
+    for other in range(spec.tracks):
+        apart = abs(state.oscillators[other * spec.harmonics]["speed"] - speed) * cell_samples
+        if other != track and not marks[other]["parked"] and apart < math.pi:
+            return True
+    return False
 
 
 @jit(inner=True)
@@ -213,7 +231,8 @@ def _free_acceleration(filtered: Floats, n: int, v: int) -> None:
 def _add_amplitude_noise(state: ReviewState, progress: Progress, track: int) -> None:
     """The pilot's walk scales all harmonics together. Each other's walk moves that harmonic in any direction.
 
-    As far as the pilot has both phase noise and a walk, or is near to fading out, it too moves in any direction.
+    As far as the pilot has both phase noise and a walk, or is near to fading out, it too moves in any
+    direction.
     """
     spec, rings, slots = progress.spec, progress.rings, progress.spec.slots
     lesson, walks = state.lessons[progress.channel, track], state.walks[progress.channel, track]

@@ -45,7 +45,7 @@ class SurveyScales:
         self._finders: dict[int, Any] = {}
 
     def next_survey(self, position: int) -> int:
-        """A fast stream is surveyed early and often at first, since all of it may be shorter than a period."""
+        """A fast stream is surveyed often at first, since all of it may be shorter than a period."""
         first = max(1, round(_PERIOD_WINDOWS * self._usual_s * self.plan.sample_rate))
         return position + min(max(position // 4, first), self.period)
 

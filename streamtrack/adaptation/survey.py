@@ -1,8 +1,8 @@
 """Choosing the time scale, the number of harmonics and the band, for the settings left on ``"auto"``.
 
-In frames that are too short, a line does not pay for its place in the likelihood. In frames that are too long it
-moves, and a steady sinusoid explains little of it. Every scale in between will do, since the filter learns its own
-memory, so the one that is nearest to the usual scale is taken.
+In frames that are too short, a line does not pay for its place in the likelihood. In frames that are too long
+it moves, and a steady sinusoid explains little of it. Every scale in between will do, since the filter learns
+its own memory, so the one that is nearest to the usual scale is taken.
 """
 
 import math
@@ -18,9 +18,13 @@ HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)
 """Few, because each is a kernel to compile."""
 _MOST_REST_PERIODS = 16
 _PERIODS_KEPT = 50
+_PERIODS_HELD = 12
 _MERGING_SCALES = (-1, -2)
+"""A series gains nothing from these scales, which only merge its harmonics."""
 _STEADY_SCALES = 4
 """A line that stays sharp in frames this many octaves longer is no voice."""
+_RELUCTANCE = 3
+"""Overtones must be this much stronger to come back than to be kept."""
 _LOOK_WINDOWS = 2.5
 """A look at less than this many of the windows in use counts for less."""
 
@@ -95,9 +99,8 @@ class Survey:
         seen = self._scales.look(recent, self._channel, fresh, wanted, ended)
         self._gains |= {scale: lines.gain for scale, lines in seen.items()}
         self._latest = (self._latest | seen) if seen else {}
-        if self._scale in seen and seen[self._scale].ratio > self._tuning.clear:
-            self._since_clear = 0
-            self._latest = {scale: lines for scale, lines in self._latest.items() if scale <= self._scale}
+        if self._scale in seen and self._is_clear(self._scale):
+            self._forget_longer_scales()
         powers = {scale: lines.power for scale, lines in self._latest.items()}
         highest = max([followed, *powers.values()])
         self._loudest.append(highest)
@@ -112,13 +115,21 @@ class Survey:
         memory, weight = self._tuning.memory**share, share / math.sqrt(highest) / math.sqrt(loudest)
         for scale, explained in self._explained.items():
             self._explained[scale] = memory * explained + weight * powers.get(scale, 0.0)
-        self._scale = self._best_scale(powers)
+        if (scale := self._best_scale(powers)) != self._scale:
+            self._scale = scale
+            self._heard.clear()
+            self._forget_longer_scales()
         if self._scale in seen and (lines := seen[self._scale]).power:
             self._heard = deque(
                 (it for it in self._heard if it.power > self._tuning.faint * lines.power), _PERIODS_KEPT
             )
             self._heard.append(lines)
         self._choose(locked)
+
+    def _forget_longer_scales(self) -> None:
+        self._since_clear = 0
+        self._latest = {scale: lines for scale, lines in self._latest.items() if scale <= max(self._scale, 0)}
+        self._explained |= {scale: 0.0 for scale in self._explained if scale > max(self._scale, 0)}
 
     def _wanted(self, scale: int, fresh: int, available: int) -> bool:
         """A longer scale is looked at every half of its length, and only if it is in use or may be needed."""
@@ -136,23 +147,30 @@ class Survey:
         return True
 
     def _best_scale(self, powers: dict[int, float]) -> int:
-        tuning, explained = self._tuning, dict(self._explained)
+        tuning, explained, best = self._tuning, self._explained, max(self._explained.values())
         lone = self._scales.first_harmonics == 1 or self.choice.harmonics == 1
-        if not lone:
-            # Harmonics that are close together show as weak lines, and slightly shorter frames only merge them.
-            for scale in _MERGING_SCALES:
-                explained[0] = max(explained[0], explained.pop(scale, 0.0))
-        best = max(explained.values())
-        adequate = [scale for scale, share in explained.items() if share >= tuning.enough * best]
-        nearest = min(adequate, key=abs)
-        if explained[0] >= (tuning.plenty if lone or self._scale > 0 else tuning.plenty_for_series) * best:
+        if self._usual_will_do(lone, best):
             return 0
-        if self._scale not in explained:
-            return nearest
         if explained[self._scale] >= tuning.too_little * best:
             return self._scale
-        held = self._held(lone, nearest, max(adequate))
-        return nearest if powers.get(nearest, 0.0) >= held else self._scale
+        adequate = [scale for scale, share in explained.items() if share >= tuning.enough * best]
+        nearest = min(adequate, key=abs)
+        return (
+            nearest if powers.get(nearest, 0.0) >= self._held(lone, nearest, max(adequate)) else self._scale
+        )
+
+    def _usual_will_do(self, lone: bool, best: float) -> bool:
+        tuning, usual = self._tuning, self._explained[0]
+        if lone:
+            # Longer scales are only for when the usual one shows nothing.
+            return usual >= tuning.plenty * best or (self._scale > 0 and self._is_clear(0))
+        if self._scale in _MERGING_SCALES and len(self._heard) > 1:
+            return True
+        # Harmonics that are close together show as weak lines, so less is asked of a series.
+        return usual >= (tuning.plenty if self._scale > 0 else tuning.plenty_for_series) * best
+
+    def _is_clear(self, scale: int) -> bool:
+        return scale in self._latest and self._latest[scale].ratio > self._tuning.clear
 
     def _held(self, lone: bool, rival: int, longest: int) -> float:
         """What a ``rival`` scale's line must explain to outweigh what the tracker follows."""
@@ -161,11 +179,13 @@ class Survey:
             return self._followed[-1] * tuning.keep_line_from_longer if rival > self._scale else 0.0
         if rival > 0:
             steady = longest >= self._scale + _STEADY_SCALES
-            return max(self._followed) * (tuning.keep_series_from_steady if steady else tuning.keep_series_from_longer)
+            return max(self._followed) * (
+                tuning.keep_series_from_steady if steady else tuning.keep_series_from_longer
+            )
         if rival < 0:
+            lately = max(list(self._followed)[-_PERIODS_HELD:])
             # A hiss has peaks in short frames too, but not clear ones.
-            clear = rival in self._latest and self._latest[rival].ratio > tuning.clear
-            return max(self._followed) * tuning.keep_series_from_shorter if clear else math.inf
+            return lately * tuning.keep_series_from_shorter if self._is_clear(rival) else math.inf
         return 0.0
 
     def _harmonics(self) -> int | None:
@@ -177,6 +197,7 @@ class Survey:
             2 if self._scales.settings.tracks == 1 else 1
         ):
             return self.choice.harmonics
+        share *= _RELUCTANCE if self.choice.harmonics == 1 else 1
         least = share * sum(lines.power for lines in self._heard)
         beyond_one = sum(lines.beyond_one for lines in self._heard) > least
         beyond_three = sum(lines.beyond_three for lines in self._heard) > least

@@ -12,6 +12,8 @@ class AdaptationTuning(NamedTuple):
     """To leave the model that a track starts with."""
     first_cost_with_harmonics: float = 80.0
     """The same where there are several harmonics, since such a sound is usually a voice that soon moves."""
+    lone_share: float = 0.01
+    """A track whose overtones have less than this share of the fundamental's power counts as one line."""
     livelier_cost: float = 10.0
     leap_cost: float = 2.0
     """Added to that for each factor of e by which the filter's memory would shorten."""
@@ -34,7 +36,8 @@ class AdaptationTuning(NamedTuple):
     support_rise: float = 4.0
     """The most that one cell can add."""
     steady_walk: float = 0.02
-    """A line is steady if its phase and its relative amplitude each gain less variance than this in a cell."""
+    """A line is steady if its phase and its relative amplitude each gain less variance than this in a cell.
+    """
     narrow_steps: float = 8.0
     """In a narrow band, the steps after which even the first model may hold a line without the detector."""
     series_steps: float = 60.0

@@ -38,7 +38,9 @@ from streamtrack.model.structure import PRIOR_ORDERS, Structure
 LEAST_MISFIT = 1e-10
 _FEWEST_CELL_SAMPLES = 8
 _MOST_WANDER_WITH_HARMONICS, _MOST_WANDER = 3.0, 1000.0
-"""Variances over the preset's. A filter that is much livelier than its detector wanders off between harmonics."""
+"""Variances over the preset's. A filter that is much livelier than its detector wanders off between
+harmonics.
+"""
 
 
 class ChoosingAdapter(Adapter):
@@ -60,7 +62,12 @@ class ChoosingAdapter(Adapter):
         return build_coefficients(self.structure, self.parameters(dynamics), 1 / self.plan.rate)
 
     def _bind(
-        self, densities: Floats, coefficients: Floats, misfits: Floats, first_in_hertz: int, first_cost: float
+        self,
+        densities: Floats,
+        coefficients: Floats,
+        misfits: Floats,
+        first_in_hertz: int,
+        first_costs: tuple[float, float],
     ) -> None:
         """Compile the review for these models, of which the first is what every track starts with."""
         plan, tracks = self.plan, self.structure.tracks
@@ -69,7 +76,8 @@ class ChoosingAdapter(Adapter):
         learner = Learner(
             tuning=self._tuning,
             models=make_models(densities),
-            first_cost=first_cost,
+            first_cost=first_costs[0],
+            first_cost_with_harmonics=first_costs[1],
             shift=math.tau * plan.shift_hz * self._cell_s,
             scratch=np.zeros((STATES + 2, max(len(densities), STATES))),
         )
@@ -93,7 +101,8 @@ class WindowedAdapter(ChoosingAdapter):
     """``params="adapt"``. Each track starts with the preset's dynamics, and leaves them for likelier ones.
 
     Args:
-        any_prior: The prior was left on ``"auto"``. The plan's is then Matérn 5/2, which holds the rougher ones.
+        any_prior: The prior was left on ``"auto"``. The plan's is then Matérn 5/2, which holds the rougher
+            ones.
     """
 
     def __init__(
@@ -119,9 +128,7 @@ class WindowedAdapter(ChoosingAdapter):
             np.vstack([first, self._rows_for(densities, first)]),
             np.array([self.first.misfit, *[LEAST_MISFIT] * len(densities)]),
             first_in_hertz=FIRST + 1,
-            first_cost=self._tuning.first_cost
-            if plan.harmonics == 1
-            else self._tuning.first_cost_with_harmonics,
+            first_costs=(self._tuning.first_cost, self._tuning.first_cost_with_harmonics),
         )
 
     def describe(self, channel: int) -> dict[str, Any]:
@@ -130,7 +137,9 @@ class WindowedAdapter(ChoosingAdapter):
         return model_values(state, channel, self.first, order, self._any_prior, cell_s) | learnt
 
     def _first_row(self, own: Structure) -> Floats:
-        """The first model's coefficients. Where its ``own`` prior is rougher than the kernel's, V″ is held at 0."""
+        """The first model's coefficients. Where its ``own`` prior is rougher than the kernel's, V″ is held at
+        0.
+        """
         built = build_coefficients(own, self.parameters(self.first), 1 / self.plan.rate)
         slots, padding = coefficient_slots(own), (0, self.structure.order - own.order)
         transition, noise = (
@@ -140,7 +149,9 @@ class WindowedAdapter(ChoosingAdapter):
         return self._with_priors(self._coefficients_of(self.first), transition, noise)
 
     def _rows_for(self, densities: Floats, first: Floats) -> Floats:
-        """The other models' coefficients. They have no pull toward the band's centre, which would bias a tone."""
+        """The other models' coefficients. They have no pull toward the band's centre, which would bias a
+        tone.
+        """
         structure, slots = self.structure, coefficient_slots(self.structure)
         order, step_s = structure.order, (0.5 if structure.continuous else 1.0) / self.plan.rate
         # The first model's σ is known both in Hz and in the units of V.

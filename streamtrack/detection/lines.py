@@ -33,7 +33,7 @@ class LineTuning(NamedTuple):
     """The net gain from which lines count. One frame can give two thirds of it."""
     margin: float = 15.0
     """The ratio of peak to noise that a line must have before any of it is of use to a detector."""
-    overtone_price: float = 8.0
+    overtone_price: float = 10.0
     """What an overtone pays, whose place is nearly known."""
 
 
@@ -197,7 +197,8 @@ def find_lines(finder: LineFinder, samples: Floats, end: int, frames: int, gain:
             continue
         hz, level = _peak(finder, best)
         ratio = math.exp(level - finder.background[best])
-        # The noise level is itself estimated, which gives this F statistic's likelihood in place of the ratio.
+        # The noise level is itself estimated, which gives this F statistic's likelihood in place of the
+        # ratio.
         net = finder.noise_bins * math.log1p(ratio / finder.noise_bins) - price
         gain = min(max(gain + min(net, 2 / 3 * tuning.sure_gain), 0.0), 1.5 * tuning.sure_gain)
         if gain >= tuning.sure_gain and net > 0:

@@ -46,7 +46,7 @@ NO_REPLAY = 2**62
 CONTROL = np.dtype(
     [
         ("misfit", np.float64),  # The least noise variance, as a share of the samples' power.
-        ("colour", np.float64),  # The noise density beside the tracks, over the mean density.
+        ("noise", np.float64),  # The noise variance to run with, or 0 for what the filter leaves unexplained.
         (
             "replay_from",
             np.int64,

@@ -24,8 +24,10 @@ from streamtrack.streaming.tuning import Tuning
 LANES = 8
 """Channels that run side by side in one kernel."""
 FEWEST_FOR_LANES = 3
+_ADAPTATION_BYTES = 32_000
 _NARROW_CYCLES = 8
-"""Cycles per window: in a narrower band a line hardly stands out from its flanks, but a guess is soon right."""
+"""Cycles per window: in a narrower band a line hardly stands out from its flanks, but a guess is soon right.
+"""
 
 
 def block_bytes(structure: Structure) -> int:
@@ -47,7 +49,7 @@ def _working_bytes(plan: Plan) -> int:
     numbers = (OPEN_FRAMES + 2) * plan.step_samples + 2 * HALF_LENGTH * math.ceil(plan.ratio)
     candidates = 2 * (plan.fmax - plan.fmin) * plan.window_s
     return 20 * numbers * (1 + plan.complex_samples) + round(
-        8 * OPEN_FRAMES * plan.settings.tracks * candidates
+        plan.settings.tracks * (8 * OPEN_FRAMES * candidates + _ADAPTATION_BYTES)
     )
 
 
@@ -116,7 +118,7 @@ def make_state(
     )
     channels.coefficients[:] = coefficients = adapter.first_coefficients()
     channels.drift[:] = coefficients[spec.slots.oscillator_noise : spec.slots.prior_transition]
-    channels.control["misfit"], channels.control["colour"] = adapter.first.misfit, 1.0
+    channels.control["misfit"] = adapter.first.misfit
     channels.control["replay_from"] = NO_REPLAY
     first = channels.marks[:, 0]
     first["parked"], first["path"], first["checked"], first["start_hz"] = True, SILENT, SILENT, np.nan

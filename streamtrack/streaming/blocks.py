@@ -128,7 +128,7 @@ def _measure_levels(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, blo
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     channel.coefficients[spec.slots.noise_variance] = max(
-        channel.levels[before]["noise"] * channel.control[0]["colour"],
+        channel.control[0]["noise"] or channel.levels[before]["noise"],
         channel.control[0]["misfit"] * (power + tuning.surprise_noise * surprise),
     )
     return float(power)

@@ -67,9 +67,9 @@ def confidence(
     if channel.marks[block % ring, track]["parked"]:
         return 0.0
     std = estimate.std_hz * spec.window_s
-    # A learnt model is sure of any steady line, such as hum, so its narrow interval counts for no more than this.
+    # A learnt model's interval says how lively the signal is, and not whether it is followed.
     if channel.marks[frame_slot(spec, ring, (block - 1) // step), track]["learnt"]:
-        std = max(std, tuning.learnt_std)
+        std = tuning.learnt_std
     odds = tuning.bias - tuning.std_weight * math.log(_LEAST_STD + std)
     odds -= tuning.blind_weight * max(0.0, 1 - (head - block) / (_RISE_STEPS * step))
     earlier, inside = divmod(block, step)
@@ -98,7 +98,8 @@ def confidence(
     odds += tuning.drop_weight * _log_ratio(after["power"], now["power"], -3.0)
     available = max(level["power"] - estimate.others_power, estimate.power)
     odds += tuning.share_weight * _log_ratio(estimate.power, available, -3.0)
-    # A weak line that adaptation has followed for long needs no detector. Support falls only after it has gone.
+    # A weak line that adaptation has followed for long needs no detector. Support falls only after it has
+    # gone.
     support = math.inf
     for frame in range(min(earlier, head // step), min(earlier + _RISE_STEPS, head // step) + 1):
         mark = channel.marks[frame_slot(spec, ring, frame), track]

@@ -60,7 +60,13 @@ class Scheduler:
     """
 
     def __init__(
-        self, settings: Settings, sample_rate: float, channels: int, iq: bool, make_adapter: MakeAdapter
+        self,
+        settings: Settings,
+        sample_rate: float,
+        channels: int,
+        iq: bool,
+        make_adapter: MakeAdapter,
+        first_samples: int = 0,
     ) -> None:
         self.settings, self.sample_rate, self.channels, self.iq = settings, sample_rate, channels, iq
         self.position = 0
@@ -68,7 +74,8 @@ class Scheduler:
         self.live, self.smoothed = RowQueue(), RowQueue()
         self._make_adapter = make_adapter
         plan = make_plan(settings, sample_rate, iq)
-        check_memory(plan, channels, ring_blocks(plan))
+        held_blocks = first_samples // plan.ratio // plan.block_samples if plan.lag_blocks is None else 0
+        check_memory(plan, channels, max(ring_blocks(plan), held_blocks))
         groups = [slice(start, min(start + LANES, channels)) for start in range(0, channels, LANES)]
         self.assignments = [self._assign(plan, group, 0) for group in groups]
 

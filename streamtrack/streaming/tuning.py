@@ -48,8 +48,8 @@ class Tuning(NamedTuple):
     cut_weight: float = 1.5
     """Against the first step after a start."""
     std_weight: float = 1.8
-    learnt_std: float = 0.08
-    """Cycles per window: the least that the interval of a learnt model counts as."""
+    learnt_std: float = 0.07
+    """Cycles per window: what the interval of a learnt model counts as."""
     share_weight: float = 0.99
     """For the log of the track's share of the power."""
     fade_weight: float = 0.62
@@ -59,6 +59,8 @@ class Tuning(NamedTuple):
     blind_weight: float = 0.8
     """Against a row that no later step has been seen for, as a live one."""
     support_weight: float = 0.2
-    """Where adaptation has learnt a model, the log odds are at least this times the support beyond `sure_support`."""
+    """Where adaptation has learnt a model, the log odds are at least this times the support beyond
+    `sure_support`.
+    """
     fade_decay: float = 0.015
     """The share of the recent peak of power that is forgotten in a step."""

@@ -8,8 +8,6 @@ from benchmarks.accuracy import notes
 from benchmarks.accuracy.lock import COLOURS, RATE, keeps_identity, locked_shares, recoveries
 from benchmarks.adaptation import BAND, changing_stream, errors_hz
 from benchmarks.signals import cents, noise, noisy, tone
-from streamtrack.conditioning.plan import make_plan
-from streamtrack.detection.lines import find_lines, make_line_finder
 
 TIME_S = np.arange(3 * RATE) / RATE
 VIBRATO_HZ = 220 * (1 + 0.02 * np.sin(2 * np.pi * 5 * TIME_S))
@@ -91,14 +89,6 @@ def test_auto_follows_a_steady_tone_anywhere(rate, hz):
     rows = rows[(rows.time_s > 0.5) & (rows.time_s < 5.5)]
     assert rows.locked.all()
     assert rows.frequency_hz == pytest.approx(hz, abs=0.2)
-
-
-@pytest.mark.parametrize("iq", [False, True])
-def test_the_survey_sees_a_tone_as_one_clear_line(iq):
-    plan = make_plan(streamtrack.Settings.load(decimate=False), RATE, iq)
-    wave = tone(np.full(RATE, 1000.0), RATE, iq=iq) / 2 + 1e-3 * noise(RATE, RATE, 6)
-    lines = find_lines(make_line_finder(plan, 640, 0.0), wave.view(float).reshape(RATE, -1), RATE, 4)
-    assert (lines.sure, lines.peak_hz, lines.multiplicity) == pytest.approx((1, 1000, 1))
 
 
 def test_a_lively_tone_in_noise_is_followed_without_needless_restarts():

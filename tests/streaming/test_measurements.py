@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.signals import stream
 from streamtrack import Tracker, track
-from tests.streaming.cases import ONE_LINE, RATE, assert_follows, between, clock, line
+from tests.streaming.cases import FIXED, ONE_LINE, RATE, assert_follows, between, clock, line
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_snr_is_that_of_the_band_that_is_kept(snr_db, iq):
 
 def test_the_interval_holds_the_truth_and_smoothing_narrows_it():
     smoothed, live = (
-        between(rows, 0.3, 3.8) for rows in stream(line(300, 700, 4, snr_db=0), RATE, [800], **ONE_LINE)
+        between(rows, 0.3, 3.8) for rows in stream(line(300, 700, 4, snr_db=0), RATE, [800], **FIXED)
     )
     for rows in (smoothed, live):
         truth_hz = 300 + 100 * rows.time_s
@@ -123,7 +123,7 @@ def test_the_interval_holds_the_truth_and_smoothing_narrows_it():
     ids=str,
 )
 def test_every_filter_prior_and_link_streams(model):
-    smoothed, live = stream(line(300, 400, 1.0, snr_db=20), RATE, [256], **ONE_LINE | model)
+    smoothed, live = stream(line(300, 400, 1.0, snr_db=20), RATE, [256], **FIXED | model)
     for rows, within_hz in ((between(smoothed, 0.2, 0.9), 0.5), (between(live, 0.2), 2.5)):
         assert_follows(rows, 300 + 100 * rows.time_s, within_hz)
     assert np.mean(between(smoothed, 0.2, 0.9).rate_hz_s) == pytest.approx(100, rel=0.25)

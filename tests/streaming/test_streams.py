@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.signals import stream
 from streamtrack import Estimates, SettingsError, Tracker, track
-from tests.streaming.cases import ONE_LINE, RATE, assert_follows, assert_same, between, line
+from tests.streaming.cases import FIXED, ONE_LINE, RATE, assert_follows, assert_same, between, line
 
 GIVEN_AND_AUTO = pytest.mark.parametrize("options", [ONE_LINE, {}], ids=["given", "auto"])
 
@@ -47,7 +47,7 @@ def test_a_gap_is_a_run_of_missing_samples(gap, options):
 
 
 def test_uncertainty_widens_in_a_gap_and_lock_ends():
-    tracker = Tracker(RATE, **ONE_LINE)
+    tracker = Tracker(RATE, **FIXED)
     tracker.process(line(300, 300, 0.5))
     before_hz = tracker.live.std_hz[-1]
     tracker.skip(RATE // 2)

@@ -1,9 +1,8 @@
 """The panel of settings, which act while the tracker runs, and of the model's current parameters."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from PyQt6.QtCore import Qt, pyqtSignal
@@ -23,9 +22,9 @@ from PyQt6.QtWidgets import (
 )
 
 from streamtrack import limits
+from streamtrack.app.gui.learnt import heading_for, lines_for, plain_text
 from streamtrack.app.gui.session import Session
 from streamtrack.app.gui.widgets import Text
-from streamtrack.app.messages import printable
 from streamtrack.model.structure import FILTERS, LINKS, PRIOR_ORDERS
 from streamtrack.settings import Settings, preset_names
 
@@ -54,10 +53,9 @@ _MORE = {
 }
 _TIPS = {
     "filter": "The filter and smoother. ekf is the fastest.",
-    "params": "Fixed keeps the preset's model parameters; Adaptive re-estimates them as the signal changes.",
+    "params": "Fixed keeps the preset's model parameters; Adaptive learns them from the signal.",
 }
 _MODES = {"fixed": "Fixed", "adapt": "Adaptive"}
-_MAX_PARAMETERS = 24
 
 
 def _choices(name: str) -> Sequence[Any]:
@@ -123,7 +121,7 @@ class Controls(QScrollArea):
         for part in (main, self.fit_button, self.fit_bar, self.more_button, more):
             column.addWidget(part)
         column.addSpacing(4)
-        self._heading = Text("Current parameters", bold=True)
+        self._heading = Text("", bold=True)
         column.addWidget(self._heading)
         column.addWidget(table)
         column.addStretch()
@@ -192,7 +190,7 @@ class Controls(QScrollArea):
             group.setEnabled(not session.remote)
         for name, editor in self.editors.items():
             value, chosen = getattr(settings, name), getattr(session.chosen, name)
-            automatic = "auto" if chosen == "auto" else f"auto: {_plain(chosen)}"
+            automatic = "auto" if chosen == "auto" else f"auto: {plain_text(chosen)}"
             if isinstance(editor, QCheckBox):
                 editor.setChecked(value)
             elif isinstance(editor, QLineEdit) and not editor.isModified():
@@ -224,30 +222,17 @@ class Controls(QScrollArea):
         self.fit_button.setEnabled(fitting or bool(session.history and session.history.samples))
         self.fit_bar.setVisible(fitting)
         self.fit_bar.setValue(round(100 * (session.fit_progress or 0)))
-        rows = list(islice(_flattened(session.status.parameters if session.status else {}), _MAX_PARAMETERS))
+        parameters = session.status.parameters if session.status else {}
+        rows = list(lines_for(parameters))
+        self._heading.setText(heading_for(parameters))
         self._heading.setVisible(bool(rows))
         while len(self.parameter_texts) < len(rows):
             self.parameter_texts.append((Text(scale=0.92), Text(scale=0.92, shrinks=True)))
             self.parameter_texts[-1][1].setAlignment(Qt.AlignmentFlag.AlignRight)
             self._table.addRow(*self.parameter_texts[-1])
         for index, texts in enumerate(self.parameter_texts):
-            for text, words in zip(texts, rows[index] if index < len(rows) else ("", ""), strict=True):
+            label, value, tip = rows[index] if index < len(rows) else ("", "", "")
+            for text, words in zip(texts, (label, value), strict=True):
                 text.setText(words)
+                text.setToolTip(tip)
             self._table.setRowVisible(index, index < len(rows))
-
-
-def _plain(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return ", ".join(f"{part:.2g}" if isinstance(part, float) else str(part) for part in value[:16])
-    return (
-        f"{value:.4g}"
-        if isinstance(value, float) and not 1e4 <= abs(value) < 1e7
-        else str(round(value) if isinstance(value, float) else value)
-    )
-
-
-def _flattened(parameters: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for name, value in parameters.items():
-        for inner, part in value.items() if isinstance(value, Mapping) else [(name, value)]:
-            if part is not None:
-                yield printable(str(inner)[:22]), printable(_plain(part)[:40])

@@ -124,7 +124,7 @@ def test_a_peer_with_absurd_values_and_markup_leaves_the_window_usable(monitor, 
     stream = Stream("<b>[*]\x1b" * 300, RATE, live=True)
     settings = Settings(fmin=0)
     vars(settings).update(fmax=extreme, window=extreme)  # A peer need not check what it sends.
-    parameters = {"<img src=x>" * 50: [{"a": extreme}] * 99, "none": None}
+    parameters = {"<img src=x>" * 50: [{"a": extreme}] * 99, "none": None, "magnitude_hz": "<img src=x>" * 50}
     columns = {name: [extreme] * 3 for name in Estimates.empty().columns()}
     rows = Estimates.from_columns(columns | {"time_s": [1, 2, extreme], "channel": [5] * 3, "track": [0] * 3})
     publisher.begin(stream, settings)

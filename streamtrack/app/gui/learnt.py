@@ -1,0 +1,51 @@
+"""The model's parameters in a user's words, for the panel."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from streamtrack.app.messages import printable
+
+
+class Wording(NamedTuple):
+    label: str
+    unit: str
+    tip: str
+
+
+_LEARNT = {
+    "agility": Wording("Agility", "×", "How fast the frequency moves, beside what the preset expects"),
+    "wander_hz": Wording("Wander in a window", " Hz", "How far the frequency strays from its forecast"),
+    "memory_s": Wording("Averages over", " s", "How much of the past each estimate rests on"),
+    "noise_rms": Wording("Noise (RMS)", "", "In the input's units, within the band that is kept"),
+    "harmonic_amplitudes": Wording("Harmonics", "", "Each one's amplitude, from the fundamental up"),
+}
+_FIXED = {
+    "length_scale_s": Wording("Frequency memory", " s", "ℓ: how long the frequency remembers"),
+    "magnitude_hz": Wording("Frequency range", " Hz", "σ: how far it may stray over that time"),
+    "damping_per_s": Wording("Decay", " /s", "λ: how fast each harmonic dies away"),
+    "drift_per_s": Wording(
+        "Harmonic drift", " /s", "b²: how fast each harmonic's amplitude and phase wander"
+    ),
+    "phase_noise_per_s": Wording("Phase jitter", " /s", "How fast the harmonics' common phase wanders"),
+}
+
+
+def heading_for(parameters: Mapping[str, Any]) -> str:
+    if "learnt" not in parameters:
+        return "The model in use"
+    return "Learnt from the signal" if parameters["learnt"] else "As the preset expects"
+
+
+def lines_for(parameters: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """A label, a value and a tip for each. A remote tracker's parameters could be anything."""
+    for name, wording in (_LEARNT if "learnt" in parameters else _FIXED).items():
+        if parameters.get(name) is not None:
+            yield wording.label, printable(plain_text(parameters[name], 3)[:40]) + wording.unit, wording.tip
+
+
+def plain_text(value: Any, digits: int = 4) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(f"{part:.2g}" if isinstance(part, float) else str(part) for part in value[:16])
+    if not isinstance(value, float):
+        return str(value)
+    return str(round(value)) if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
