@@ -100,7 +100,8 @@ def learn(learner: Learner, lesson: np.void, walks: Records, cell: Cell) -> None
     noise.follow_level(lesson["noise"], max(cell.noise_variance, _LEAST_NOISE * square), cell.numbers)
     white = 2 * lesson["noise"]["variance"] / cell.numbers
     scatter, pilot = white * lesson["noise"]["colour"], lesson["pilot"]
-    if pilot and filters["chosen"] != FIRST and _filter_has_slipped(lesson, walks[pilot - 1], cell, scatter):
+    stiff = filters["log_memory"][filters["chosen"]] > filters["log_memory"][FIRST]
+    if pilot and stiff and _filter_has_slipped(lesson, walks[pilot - 1], cell, scatter):
         bank.forget(filters)
     if pilot == 0 or _has_strayed(lesson, cell, strongest):
         _take_pilot(learner, lesson, walks, cell, strongest, scatter)

@@ -208,7 +208,7 @@ def _set_coefficients(state: ReviewState, progress: Progress, track: int) -> Non
         rings.drift[index] = model[slots.oscillator_noise + index]
     rings.coefficients[slots.phase_noise + track] = model[slots.phase_noise + track]
     rings.coefficients[slots.amplitude_noise + track] = 0.0
-    if chosen != FIRST or (spec.harmonics == 1 and lesson["pilot"]):
+    if chosen != FIRST or (spec.narrow and spec.harmonics == 1 and lesson["pilot"]):
         _add_amplitude_noise(state, progress, track)
     if state.learner.models.accelerates[chosen] and spec.order == 3:
         for frame in range(min(rings.control[0]["replay_from"], progress.frame), progress.frame + 1):

@@ -12,6 +12,7 @@ from streamtrack.conditioning.plan import USUAL_WINDOW_S, Plan, allowed_band, ma
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.detection.flanks import GUARD_CYCLES
 from streamtrack.detection.lines import Lines, LineTuning, find_lines, make_line_finder
+from streamtrack.limits import LARGEST_SAMPLE
 from streamtrack.settings import Settings
 
 _PERIOD_WINDOWS = 2.5
@@ -63,10 +64,11 @@ class SurveyScales:
         ``gains`` holds the scales to look at, each with its last `Lines.gain`.
         """
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
-        conditioner = Conditioner(self.plan, 1)
-        parts = np.concatenate(
-            [conditioner.process(recent.newest(channel, needed))[0], conditioner.flush()[0]]
-        )
+        conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
+        # The conditioner takes its first sample for the DC. Any other than the mean would leave a transient.
+        usable = newest[np.abs(newest) < LARGEST_SAMPLE]
+        newest = np.concatenate([[[usable.mean() if len(usable) else np.nan]], newest])
+        parts = np.concatenate([conditioner.process(newest)[0], conditioner.flush()[0]])
         parts[np.isnan(parts)] = 0.0
         if (size := float(np.abs(parts).max(initial=0.0))) < 1e-60:
             return {}

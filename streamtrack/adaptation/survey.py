@@ -25,6 +25,8 @@ _STEADY_SCALES = 4
 """A line that stays sharp in frames this many octaves longer is no voice."""
 _RELUCTANCE = 3
 """Overtones must be this much stronger to come back than to be kept."""
+_RESOLVED_CYCLES = 5
+"""Harmonics that are fewer cycles a window apart hide one another."""
 _LOOK_WINDOWS = 2.5
 """A look at less than this many of the windows in use counts for less."""
 
@@ -201,7 +203,9 @@ class Survey:
         least = share * sum(lines.power for lines in self._heard)
         beyond_one = sum(lines.beyond_one for lines in self._heard) > least
         beyond_three = sum(lines.beyond_three for lines in self._heard) > least
-        return HARMONIC_CHOICES[beyond_one + beyond_three]
+        window_s = self._scales.window_s(self._scale)
+        crowded = min(abs(lines.fundamental_hz) for lines in self._heard) * window_s < _RESOLVED_CYCLES
+        return HARMONIC_CHOICES[beyond_one + (beyond_three or (beyond_one and crowded))]
 
     def _choose(self, locked: bool) -> None:
         before, window_s, harmonics = self.choice, self._scales.window_s(self._scale), self._harmonics()

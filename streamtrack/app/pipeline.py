@@ -18,6 +18,7 @@ from streamtrack.errors import StreamtrackError
 from streamtrack.io.sinks.base import Sink, Status, Update
 from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source
 from streamtrack.io.stream import Chunk, Notify, Stream, ignore
+from streamtrack.offline.track import is_short
 from streamtrack.settings import Settings
 
 POLL_S = 0.1
@@ -149,7 +150,8 @@ class Pipeline:
 
     def _new_run(self, stream: Stream, settings: Settings) -> Run:
         start_s = stream.start_s + self._position / stream.sample_rate
-        if settings.params != "fit" and not stream.uneven:
+        short = not stream.live and is_short(stream.length or 0, stream.sample_rate, stream.iq, settings)
+        if settings.params != "fit" and not (stream.uneven or short):
             return StreamingRun(stream, settings, start_s, lambda: self.stopped)
         return WholeRun(stream, settings, start_s, lambda: self.stopped, self._duration_s, self._notify)
 

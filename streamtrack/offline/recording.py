@@ -17,6 +17,7 @@ LEAST_SAMPLES = 16
 LEAST_NOISE_VARIANCE = 1e-7
 """Of the power. Beyond 70 dB, the smoother's variances would be lost to rounding."""
 _MOST_GRID_POINTS = 2**20
+_GLITCH = 5.0
 _EMPTY = 0.5
 """Of the usual power in the fundamental's band."""
 _COLOURED = 4.0
@@ -56,6 +57,7 @@ class Recording:
         """Drop what is missing and scale the rest. None if that leaves too little, or nothing that varies."""
         iq = np.iscomplexobj(samples)
         present = np.abs(samples) < LARGEST_SAMPLE
+        present[present] = ~_glitches(samples[present].astype(np.complex128))
         values = samples[present].astype(np.complex128)
         if len(values) < LEAST_SAMPLES or np.ptp(time_s[present]) == 0:
             return None
@@ -198,3 +200,12 @@ class Recording:
         slow = slow / np.maximum(density.real, 0.1 * weights.mean())
         clutter = np.interp(self.time_s, self.time_s[0] + step_s * np.arange(len(slow)), slow)
         return replace(self, values=self.values - (clutter if self.iq else clutter.real))
+
+
+def _glitches(values: Complexes) -> NDArray[np.bool_]:
+    """Which samples dwarf the others, and are too few to be a signal. Least squares would fit only them."""
+    if len(values) < 2 * LEAST_SAMPLES:
+        return np.zeros(len(values), np.bool_)
+    sizes = np.abs(values - complex(np.median(values.real), np.median(values.imag)))
+    usual = np.partition(sizes, -LEAST_SAMPLES)[-LEAST_SAMPLES]
+    return np.asarray(sizes > _GLITCH * usual) if usual else np.zeros(len(values), np.bool_)

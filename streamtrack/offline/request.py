@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from streamtrack import limits
 from streamtrack.arrays import Floats
 from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, allowed_band, make_plan
-from streamtrack.conditioning.samples import as_samples, check_sample_rate
+from streamtrack.conditioning.samples import as_samples, check_sample_rate, check_start
 from streamtrack.errors import SettingsError
 from streamtrack.fitted_parameters import Parameters, given_parameters
 from streamtrack.offline.recording import Recording
@@ -48,11 +48,11 @@ class Request:
         settings: Settings,
     ) -> Request:
         """Raises `SettingsError` for arguments that do not go together."""
-        values, given = as_samples(samples), given_parameters(settings.params)
+        values, given, start_s = as_samples(samples), given_parameters(settings.params), check_start(start_s)
         if (sample_rate is None) == (times is None):
             raise SettingsError("give either sample_rate, for evenly spaced samples, or times, but not both")
         if times is None:
-            request = cls(values, check_sample_rate(sample_rate), None, float(start_s), settings, given)
+            request = cls(values, check_sample_rate(sample_rate), None, start_s, settings, given)
         else:
             time_s = as_times(times)
             steps_s = np.diff(time_s)

@@ -64,10 +64,11 @@ def _row_times(request: Request, analysis: Analysis) -> Floats:
 
 
 def _read_chain(request: Request, chain: Chain, time_s: Floats) -> TrackPosterior:
-    """The iterated smoother is the EKF's, and sees all. Other filters and lags run on its stretches."""
+    """The iterated smoother is an EKF's, sees all, and has no softplus link. Others run on its stretches."""
     settings, given, reading = request.settings, request.given, chain.at(time_s)
     lag_s = math.inf if isinstance(settings.lag, str) else settings.lag
-    if settings.filter == "ekf" and math.isinf(lag_s) and (given is None or given.smoother is not None):
+    own_model = settings.filter == "ekf" and settings.link != "softplus"
+    if own_model and math.isinf(lag_s) and (given is None or given.smoother is not None):
         return reading
     table = np.array(reading)
     for curve, rows, _ in chain.nearest(time_s):

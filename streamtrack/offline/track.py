@@ -4,9 +4,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from streamtrack.conditioning.plan import make_plan
+from streamtrack.conditioning.samples import as_samples
 from streamtrack.estimates import Estimates
 from streamtrack.settings import Settings, resolve
 from streamtrack.tracker import Tracker
+
+_SHORT_WINDOWS = 8
+_FEWEST_SAMPLES = 32
 
 
 def track(
@@ -19,6 +24,9 @@ def track(
     **overrides: Any,
 ) -> Estimates:
     """Track a whole recording, and return its smoothed rows.
+
+    The rows are a `Tracker`'s, unless a fit is asked for. A capture of only a few windows, in which an
+    adapting tracker locks nothing, is fitted too.
 
     Args:
         samples: Shape (n,) or (n, channels), in any units. Complex samples are IQ, and NaN is missing.
@@ -43,15 +51,33 @@ def track(
     """
     settings = resolve(settings, overrides)
     stored = settings.params not in ("fixed", "adapt")
-    if (
-        sample_rate is None
-        or times is not None
-        or settings.params == "fit"
-        or (stored and settings.lag == "full")
-    ):
+    whole = settings.params == "fit" or (stored and settings.lag == "full")
+    if whole or sample_rate is None or times is not None:
         from streamtrack.offline.request import Request
         from streamtrack.offline.rows import track_whole
 
-        return track_whole(Request.of(samples, sample_rate, times, start_s, settings))
+        request = Request.of(samples, sample_rate, times, start_s, settings)
+        if whole or not request.even:
+            return track_whole(request)
+        sample_rate, start_s = request.sample_rate, request.start_s
     tracker = Tracker(sample_rate, settings, start_s=start_s)
-    return Estimates.concatenate([tracker.process(samples), tracker.flush()])
+    rows = Estimates.concatenate([tracker.process(samples), tracker.flush()])
+    values = as_samples(samples)
+    if not rows.locked.any() and is_short(len(values), sample_rate, values.dtype.kind == "c", settings):
+        fitted = track(values, sample_rate, settings, start_s=start_s, params="fit")
+        return fitted if fitted.locked.any() else rows
+    return rows
+
+
+def is_short(count: int, sample_rate: float, iq: bool, settings: Settings) -> bool:
+    """Whether ``count`` samples may end before the tracker has found their time scale, as an oscilloscope's
+    do.
+    """
+    if (
+        settings.params != "adapt"
+        or settings.window != "auto"
+        or settings.tracks > 1
+        or count < _FEWEST_SAMPLES
+    ):
+        return False
+    return count <= _SHORT_WINDOWS * make_plan(settings, sample_rate, iq).window_s * sample_rate

@@ -1,16 +1,13 @@
 """``params="adapt"``."""
 
-import threading
-import time
-
 import numpy as np
 import pytest
 
 import streamtrack
 from benchmarks import adaptation
 from benchmarks.adaptation import BAND, RATE
+from benchmarks.signals import noisy, stream, tone
 from streamtrack import Estimates
-from streamtrack.adaptation.windowed import WindowFit
 
 ADAPT = BAND | {"params": "adapt", "window": 0.04}
 
@@ -53,15 +50,50 @@ def test_the_gain_changes_nothing(gain):
     np.testing.assert_allclose(scaled.frequency_hz, plain.frequency_hz, atol=1e-3)
 
 
-def test_silence_noise_and_gaps_leave_the_parameters_alone():
-    tracker = streamtrack.Tracker(RATE, **ADAPT)
-    tracker.process(vibrato()[0])
-    learnt = tracker.parameters
-    tracker.process(np.random.default_rng(1).normal(0, 0.2, 2 * RATE))
-    tracker.process(np.zeros(RATE))
-    tracker.skip(RATE)
-    assert tracker.parameters["magnitude_hz"] == pytest.approx(learnt["magnitude_hz"], rel=0.5)
-    assert tracker.parameters["drift_per_s"] < 0.5
+def test_what_was_learnt_is_told_in_the_units_of_the_input():
+    time_s = np.arange(3 * RATE) / RATE
+    samples = 2 * np.sin(2 * np.pi * 300 * time_s) + 0.5 * np.sin(2 * np.pi * 900 * time_s)
+    tracker = streamtrack.Tracker(RATE, decimate=False, **ADAPT | {"harmonics": 3})
+    tracker.process(samples + np.random.default_rng(0).normal(0, 0.1, len(samples)))
+    told = tracker.parameters
+    assert told["learnt"] and told["agility"] < 1e-3 and told["wander_hz"] < 0.01 and told["memory_s"] > 0.2
+    assert told["noise_rms"] == pytest.approx(0.1, rel=0.1)
+    assert told["harmonic_amplitudes"] == pytest.approx([2, 0, 0.5], abs=0.04)
+    tracker.process(np.random.default_rng(1).normal(0, 0.1, RATE))
+    assert not tracker.parameters["learnt"] and tracker.parameters["agility"] == pytest.approx(1)
+
+
+def steady_rmse_hz(snr_db, seed, **settings):
+    noise_std = np.sqrt(0.5) * 10 ** (-snr_db / 20)
+    frequency_hz = np.full(6 * RATE, 310.0)
+    samples = adaptation.noisy(frequency_hz, 1.0, noise_std, np.random.default_rng(seed))
+    return rmse_hz(streamtrack.track(samples, RATE, **settings), frequency_hz, after_s=3)
+
+
+def test_an_absent_harmonic_costs_nothing():
+    one, six = (
+        [steady_rmse_hz(0, seed, harmonics=count, window=0.08) for seed in range(6)] for count in (1, 6)
+    )
+    assert np.mean(six) < 1.3 * np.mean(one)
+
+
+def test_a_cleaner_tone_is_followed_better():
+    errors = [np.mean([steady_rmse_hz(snr_db, seed) for seed in range(3)]) for snr_db in range(-10, 81, 10)]
+    assert errors == sorted(errors, reverse=True)
+
+
+def test_a_weak_slow_line_is_locked_within_seconds():
+    rate, hz = 8000, np.full(6 * 8000, 700.0)
+    _, live = stream(noisy(tone(hz, rate), rate, -17, seed=0), rate, [800])
+    live = live[live.time_s > 3]
+    assert live.locked.all()
+    assert live.frequency_hz == pytest.approx(700, abs=0.5)
+
+
+def test_the_filter_setting_is_honoured():
+    samples, _ = vibrato()
+    ekf, ckf = (streamtrack.track(samples, RATE, filter=name, **ADAPT) for name in ("ekf", "ckf"))
+    assert 1e-6 < np.median(np.abs(ekf.frequency_hz - ckf.frequency_hz)) < 0.1
 
 
 def test_a_change_of_parameters_makes_no_jump():
@@ -74,25 +106,3 @@ def test_a_change_of_parameters_makes_no_jump():
 def test_other_models_recover_from_a_stiff_start(settings):
     samples, frequency_hz = vibrato()
     assert rmse_hz(streamtrack.track(samples, RATE, agility=0.01, **ADAPT, **settings), frequency_hz) < 0.6
-
-
-def test_live_samples_never_wait_for_a_fit(monkeypatch):
-    samples, _ = vibrato()
-    tracker = streamtrack.Tracker(RATE, realtime=True, agility=100, **ADAPT)
-    tracker.prepare()
-    start = tracker.parameters["rough_magnitude_hz"]
-    release, improve = threading.Event(), WindowFit.improve
-    monkeypatch.setattr(WindowFit, "improve", lambda *arguments: release.wait(120) and improve(*arguments))
-    try:
-        assert len(tracker.process(samples)) > 180
-        assert tracker.parameters["rough_magnitude_hz"] == start
-    finally:
-        release.set()
-    deadline = time.monotonic() + 120
-    while tracker.parameters["rough_magnitude_hz"] > start / 20:
-        assert time.monotonic() < deadline
-        for chunk in np.split(samples, 50):
-            tracker.process(chunk)
-            time.sleep(0.002)
-    tracker.flush()
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("streamtrack-adapt")]

@@ -152,3 +152,49 @@ def test_the_denoised_signal():
     assert np.std(belief.signal() - wavering(np.arange(2000) / RATE, 3).real) < 0.03
     between_s = np.linspace(0.1, 1.9, 777)
     assert np.std(belief.signal(between_s) - wavering(between_s, 3).real) < 0.03
+
+
+def test_each_link_is_honoured():
+    tracks = [
+        streamtrack.track(noisy_wavering(), RATE, link=link, **WHOLE)
+        for link in ("linear", "exp", "softplus")
+    ]
+    for index, own in enumerate(tracks):
+        assert rmse_hz(own) < 0.1
+        assert np.abs(own.frequency_hz - tracks[index - 1].frequency_hz).max() > 0.005
+
+
+@pytest.mark.parametrize("glitch", [30, 1e20, 1e70, 1e300])
+def test_one_wild_sample_costs_nothing(glitch):
+    samples = noisy_wavering()
+    samples[700] = glitch
+    found = streamtrack.track(samples, RATE, **WHOLE)
+    assert found.locked.all() and rmse_hz(found) < 0.05
+
+
+@pytest.mark.parametrize("start_s", [np.nan, np.inf, "1", None])
+@pytest.mark.parametrize("call", [streamtrack.track, streamtrack.posterior])
+def test_the_start_must_be_a_time(call, start_s):
+    with pytest.raises(SettingsError, match="time of the first sample"):
+        call(noisy_wavering(), RATE, start_s=start_s, **WHOLE)
+
+
+@pytest.mark.parametrize("params", ["fixed", "adapt"])
+def test_even_times_are_streamed_as_a_rate_is(params):
+    samples = noisy_wavering()
+    by_times = streamtrack.track(samples, times=5 + np.arange(len(samples)) / RATE, params=params, **BAND)
+    by_rate = streamtrack.track(samples, RATE, start_s=5, params=params, **BAND)
+    np.testing.assert_allclose(by_times.time_s, by_rate.time_s)
+    np.testing.assert_allclose(by_times.frequency_hz, by_rate.frequency_hz, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rate", "count", "cycles"), [(25e6, 10_000, 4), (1e9, 2500, 3.3), (48_000, 1200, 2.5)]
+)
+def test_a_capture_of_a_few_cycles_needs_no_options(rate, count, cycles):
+    samples = np.sin(2 * np.pi * cycles * np.arange(count) / count) + np.random.default_rng(0).normal(
+        0, 0.01, count
+    )
+    found = streamtrack.track(samples, rate)
+    assert found.locked.mean() > 0.9
+    assert np.median(found.frequency_hz) == pytest.approx(cycles * rate / count, rel=1e-3)

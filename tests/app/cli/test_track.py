@@ -178,3 +178,12 @@ def test_published_text_files_run_as_they_are(shared, command):
     assert strain["time_s"][0] == 0.25 and 0.44 < strain["time_s"][-1] <= 0.46
     call = rows_of(command("track --preset bat --rate 142857", shared / "recordings/bat/rice_bat.txt").out)
     assert 14_000 < np.median(call["frequency_hz"][call["locked"] == 1]) < 37_000
+
+
+def test_an_oscilloscope_capture_of_four_cycles_locks(command):
+    np.savetxt(
+        "scope.csv", np.sin(2 * np.pi * np.arange(10_000) / 2500), fmt="%.3f", header="CH1", comments=""
+    )
+    rows = rows_of(command("track scope.csv --rate 25e6").out)
+    assert rows["locked"].all()
+    assert rows["frequency_hz"] == pytest.approx(10_000, rel=1e-3)
