@@ -110,16 +110,19 @@ def wrapped(angle: float) -> float:
 
 
 @jit(inner=True, fastmath=_FAST)
-def update(bank: np.void, count: int, angle: float, size: float, variance: float, scratch: Floats) -> None:
+def update(
+    bank: np.void, bonuses: Floats, angle: float, size: float, variance: float, scratch: Floats
+) -> None:
     """Take a phasor of this ``angle``, and of ``size`` times the expected amplitude.
 
     ``variance`` is the noise over the squared amplitude. A filter that is surer than the measurement sees the
     phasor's projection, as a phase-locked loop does, and one that is less sure sees its angle. The score
     counts the in-phase part too, so a filter that is half a turn off does not pass for a good one.
+    A model gains its bonus in about the time that its filter remembers.
     ``scratch`` has the shape (STATES + 2, models).
     """
     mean, covariance, score = bank["mean"], bank["covariance"], bank["score"]
-    errors, weights = scratch[STATES], scratch[STATES + 1]
+    errors, weights, count = scratch[STATES], scratch[STATES + 1], len(bonuses)
     for model in range(count):
         miss = wrapped(angle - mean[0, model])
         square = miss * miss
@@ -129,6 +132,7 @@ def update(bank: np.void, count: int, angle: float, size: float, variance: float
         trust = variance * weight
         errors[model] = (1 - trust) * miss + trust * size * sine
         score[model] -= 0.5 * weight * ((1 - trust) * square + trust * size * chord_square)
+        score[model] += bonuses[model] * (1 - trust)
     for model in range(count):
         score[model] += 0.5 * math.log(variance * weights[model])
     for i in range(STATES):

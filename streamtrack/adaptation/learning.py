@@ -61,6 +61,7 @@ class Learner(NamedTuple):
 
     tuning: AdaptationTuning
     models: Models
+    bonuses: Floats
     first_cost: float
     first_cost_with_harmonics: float
     shift: float
@@ -136,7 +137,7 @@ def _follow_phase(learner: Learner, lesson: np.void, measured: complex, scatter:
     first_cost = learner.first_cost if lesson["lone"] else learner.first_cost_with_harmonics
     bank.restart_stragglers(filters, models, tuning, first_cost)
     bank.predict(filters, models, pilot**2, fade_share(tuning, walk, amplitude**2) * walk / amplitude**2)
-    bank.update(filters, len(models.accelerates), angle, size / amplitude, variance, learner.scratch)
+    bank.update(filters, learner.bonuses, angle, size / amplitude, variance, learner.scratch)
     gain = bank.choose(filters, models, tuning, math.log(variance / pilot**2))
     gain += (size - amplitude / 2) * amplitude / scatter
     support = lesson["support"] + min(gain, tuning.support_rise)

@@ -53,12 +53,12 @@ def grid(kinds: tuple[int, ...]) -> Floats:
     exponents = {
         WALK: np.arange(0, -11, -1),
         ROUGH: np.arange(1.5, -19, -1),
-        SMOOTH: np.arange(1, -26, -1.25),
+        SMOOTH: np.arange(1, -26, -1),
     }
     rows = [10.0**exponent * np.eye(STATES)[kind] for kind in kinds for exponent in exponents[kind]]
     roughest = ROUGH if ROUGH in kinds else kinds[0]
     for phase_noise in (0.3, 0.03, 3e-3, 1e-4, 1e-6):
-        for ratio in (10, 0.1, 1e-3, 1e-5, 1e-8):
+        for ratio in (1, 1e-2, 1e-4, 1e-7):
             rows.append(phase_noise * (np.eye(STATES)[PHASE] + ratio * np.eye(STATES)[roughest]))
     return np.array(rows)
 

@@ -91,7 +91,7 @@ def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
     settled = age > tuning.narrow_steps
     mark["support"] = lesson["support"] if learnt or (spec.narrow and settled) else 0.0
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
-    mark["learnt"] = chosen != FIRST
+    mark["learnt"], mark["lone"] = chosen != FIRST, lesson["lone"]
     mark["steady"] = learnt and max(walk, state.learner.models.densities[PHASE, chosen]) < tuning.steady_walk
 
 

@@ -17,9 +17,11 @@ class AdaptationTuning(NamedTuple):
     livelier_cost: float = 10.0
     leap_cost: float = 2.0
     """Added to that for each factor of e by which the filter's memory would shorten."""
-    stiffer_cost: float = 14.0
+    stiffer_cost: float = 8.0
     caution: float = 2.0
     """Of the models that are within this of the likeliest, the liveliest is used."""
+    smooth_bonus: float = 0.15
+    """Favours Matérn 5/2, which smooths better than a rougher model that forecasts equally well."""
     amplitude_cost: float = 8.0
     """To change how fast a harmonic's amplitude is taken to wander."""
 

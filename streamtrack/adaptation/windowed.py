@@ -76,6 +76,7 @@ class ChoosingAdapter(Adapter):
         learner = Learner(
             tuning=self._tuning,
             models=make_models(densities),
+            bonuses=np.where(densities[:, SMOOTH] > 0, self._tuning.smooth_bonus, 0.0),
             first_cost=first_costs[0],
             first_cost_with_harmonics=first_costs[1],
             shift=math.tau * plan.shift_hz * self._cell_s,

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from streamtrack.arrays import Complexes, Floats
 from streamtrack.compiler.jit import jit
@@ -13,13 +14,21 @@ RESIDUE = 1e-10
 """An output this far below its input is what rounding leaves of a constant, and could pass for a tone."""
 
 
+class Response(NamedTuple):
+    """What `delay_s` needs to know of a filter."""
+
+    order: int
+    warped_cutoff: float
+    """The tangent of half the cut-off's angle a sample."""
+    rate: float
+
+
 class Highpass(NamedTuple):
     """Second-order sections of complex coefficients, which can put the notch away from the mixed 0 Hz."""
 
     sections: Complexes
     """Shape (n, 5): b0, b1, b2, a1, a2."""
-    delay_hz: float
-    """The group delay at a frequency f well above the cut-off is this over f²."""
+    response: Response
 
 
 @lru_cache(maxsize=64)
@@ -28,13 +37,26 @@ def design_highpass(cutoff_hz: float, order: int, rate: float, shift_hz: float) 
     warped = math.tan(math.pi * min(cutoff_hz / rate, 0.45))
     turn = np.exp(-2j * np.pi * shift_hz / rate)
     sections = np.zeros((order // 2, 5), np.complex128)
-    delay_hz = 0.0
     for index in range(order // 2):
-        damping = 2 * math.sin(math.pi * (2 * index + 1) / (2 * order))
+        damping = _damping(index, order)
         real = np.array([1, -2, 1, 2 * (warped**2 - 1), 1 - damping * warped + warped**2])
         sections[index] = real / (1 + damping * warped + warped**2) * turn ** np.array([0, 1, 2, 1, 2])
-        delay_hz += damping * cutoff_hz / (2 * math.pi)
-    return Highpass(sections, delay_hz)
+    return Highpass(sections, Response(order, warped, float(rate)))
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _damping(section: int, order: int) -> float:
+    return 2 * math.sin(math.pi * (2 * section + 1) / (2 * order))
+
+
+@jit(inner=True)
+def delay_s(response: Response, hz: float) -> float:
+    """The group delay at a frequency of the input."""
+    tangent, total = math.tan(math.pi * hz / response.rate), 0.0
+    for section in range(response.order // 2):
+        square, damping = (tangent / response.warped_cutoff) ** 2, _damping(section, response.order)
+        total += damping * (1 + square) / ((1 - square) ** 2 + damping**2 * square) / response.warped_cutoff
+    return total * (1 + tangent**2) / (2 * response.rate)
 
 
 @jit(inner=True, fastmath={"contract"})

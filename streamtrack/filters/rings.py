@@ -27,6 +27,7 @@ MARK = np.dtype(
         ("evidence", np.float32),
         ("support", np.float32),  # Adaptation's recent log-likelihood ratio of the track's line being there.
         ("learnt", np.bool_),  # Adaptation has left the first model.
+        ("lone", np.bool_),  # The track has no overtones to speak of.
         ("steady", np.bool_),  # The line keeps its phase and amplitude, as no noise would.
         ("start_hz", np.float64),  # Where the filter starts after this block; NaN to carry on.
         ("start_rate_hz_s", np.float64),
@@ -75,7 +76,6 @@ class FilterSpec(NamedTuple):
     shift_hz: float
     narrow: bool
     """Whether the band is so narrow that a track starts in its middle, without waiting for the detector."""
-    delay_hz: float
     lead_s: float
     """A discrete filter holds V over the next sample, so V describes half a sample later."""
     block_samples: int

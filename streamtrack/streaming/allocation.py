@@ -8,6 +8,7 @@ from streamtrack import limits
 from streamtrack.adaptation.dynamics import structure_for
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.conditioning.decimator import HALF_LENGTH
+from streamtrack.conditioning.highpass import Response
 from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.interface import OPEN_FRAMES, PROPOSAL, SILENT, Detector
 from streamtrack.errors import SettingsError
@@ -71,7 +72,7 @@ def check_memory(plan: Plan, channels: int, blocks: int) -> None:
         )
 
 
-def _make_spec(plan: Plan, adapter: Adapter, delay_hz: float) -> FilterSpec:
+def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
     structure, parameters = adapter.structure, adapter.parameters(adapter.first)
     band_cycles = (plan.fmax - plan.fmin) * plan.window_s
     return FilterSpec(
@@ -91,7 +92,6 @@ def _make_spec(plan: Plan, adapter: Adapter, delay_hz: float) -> FilterSpec:
         block_s=plan.block_samples / plan.rate,
         shift_hz=float(plan.shift_hz),
         narrow=bool(adapter.callback.function) and structure.tracks == 1 and band_cycles < _NARROW_CYCLES,
-        delay_hz=float(delay_hz),
         lead_s=0.0 if structure.continuous else 0.5 / plan.rate,
         block_samples=plan.block_samples,
         blocks_per_step=plan.blocks_per_step,
@@ -100,10 +100,10 @@ def _make_spec(plan: Plan, adapter: Adapter, delay_hz: float) -> FilterSpec:
 
 
 def make_state(
-    plan: Plan, count: int, detector: Detector, adapter: Adapter, tuning: Tuning, delay_hz: float
+    plan: Plan, count: int, detector: Detector, adapter: Adapter, tuning: Tuning, highpass: Response
 ) -> EngineState:
     """The state of ``count`` channels, with every track parked at the link's centre."""
-    structure, spec = adapter.structure, _make_spec(plan, adapter, delay_hz)
+    structure, spec = adapter.structure, _make_spec(plan, adapter)
     ring, tracks = ring_blocks(plan), structure.tracks
     channels = ChannelRings(
         samples=np.empty((count, 0, structure.measurements)),
@@ -146,6 +146,7 @@ def make_state(
     return EngineState(
         spec,
         tuning,
+        highpass,
         detector.binding.callback,
         adapter.callback,
         detector.candidates,

@@ -60,8 +60,8 @@ class Engine:
         self._live_hops = self._smoothed_hops = 0
         self._conditioner = Conditioner(plan, channels, first_input, self._first_hop * hop_samples)
         self._detector = make_detector(plan, channels)
-        delay_hz = self._conditioner.highpass.delay_hz
-        self.state = make_state(plan, channels, self._detector, adapter, tuning or Tuning(), delay_hz)
+        highpass = self._conditioner.highpass.response
+        self.state = make_state(plan, channels, self._detector, adapter, tuning or Tuning(), highpass)
 
         # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
         self._history = (OPEN_FRAMES + 2) * plan.step_samples

@@ -21,6 +21,12 @@ _CROSSING_CYCLES = 3.0
 
 
 @jit(inner=True)
+def _widest_line(spec: FilterSpec, hz: float) -> float:
+    """In cycles per window. With harmonics, a proposal that is further off is for another fundamental."""
+    return math.inf if spec.harmonics == 1 else 0.2 * abs(hz) * spec.window_s
+
+
+@jit(inner=True)
 def _overrules(
     spec: FilterSpec,
     tuning: Tuning,
@@ -33,7 +39,7 @@ def _overrules(
     """Whether the detector has another line than the one at ``hz``, and a strong or a lasting one."""
     mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
     apart = abs(hz - candidates.frequency_hz[mark["path"]]) * spec.window_s
-    if spec.harmonics == 1 and apart < tuning.same_line_cycles:
+    if mark["lone"] and apart < min(tuning.same_line_cycles, _widest_line(spec, hz)):
         return False
     lasting = True
     for earlier in range(frame - _LASTING_FRAMES, frame):

@@ -6,6 +6,7 @@ from streamtrack.arrays import Floats, Indices, Records
 from streamtrack.compiler.callback import Callback
 from streamtrack.compiler.jit import jit
 from streamtrack.compiler.pinned import pinned
+from streamtrack.conditioning.highpass import Response
 from streamtrack.detection.interface import Candidates
 from streamtrack.filters.rings import ChannelRings, FilterSpec, channel_of
 from streamtrack.filters.smoother import smooth_all, smooth_lagged
@@ -35,6 +36,7 @@ class EngineState(NamedTuple):
 
     spec: FilterSpec
     tuning: Tuning
+    highpass: Response
     detector: Callback
     adapter: Callback
     candidates: Candidates
@@ -87,7 +89,9 @@ def _write_lagged(state: EngineState, channel: ChannelRings, block: int, head: i
     mean, variances = work.mean, work.variances
     states, records = channel.states, channel.records
     smooth_lagged(states, records, spec.size, block, head, work.frequencies, work.scratch, mean, variances)
-    write_rows(spec, state.tuning, state.candidates, channel, block, head, mean, variances, rows)
+    write_rows(
+        spec, state.tuning, state.highpass, state.candidates, channel, block, head, mean, variances, rows
+    )
 
 
 @jit(_nrt=False)
@@ -114,6 +118,7 @@ def finish(
             write_rows(
                 spec,
                 state.tuning,
+                state.highpass,
                 state.candidates,
                 channel,
                 first + place,

@@ -6,6 +6,7 @@ import numpy as np
 
 from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.jit import jit
+from streamtrack.conditioning.highpass import Response, delay_s
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
 from streamtrack.detection.interface import Candidates
 from streamtrack.filters.rings import (
@@ -43,6 +44,7 @@ def _recent_slope(spec: FilterSpec, channel: ChannelRings, block: int, track: in
 def write_rows(
     spec: FilterSpec,
     tuning: Tuning,
+    highpass: Response,
     candidates: Candidates,
     channel: ChannelRings,
     block: int,
@@ -59,8 +61,8 @@ def write_rows(
         hz, slope = in_hertz(spec, mean[v])
         spread = min(np.sqrt(abs(variances[track])), (spec.fmax - spec.fmin) / (slope + 1e-300))
         rate_hz_s = slope * mean[v + 1] if spec.order > 1 else _recent_slope(spec, channel, block, track)
-        # The high-pass delays a frequency f by delay_hz / f², in which time the signal has moved on.
-        late_hz = rate_hz_s * (spec.delay_hz / (hz**2 + (8 * spec.delay_hz) ** 2 + 1e-300) - spec.lead_s)
+        # The high-pass delays the signal, which has moved on in that time.
+        late_hz = rate_hz_s * (delay_s(highpass, hz) - spec.lead_s)
         square = squared_amplitude(spec, mean, track)
         snr = min(max(square / (2 * noise + 1e-300), 1 / _SNR_RANGE), _SNR_RANGE)
         row = rows[track]

@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     overruling_evidence: float = 1.5
     """What the detector then needs in order to move it to another line."""
     same_line_cycles: float = 4.0
-    """Cycles per window: with one harmonic, a proposal that is nearer than this is not another line."""
+    """Cycles per window: for a lone line, a proposal that is nearer than this is not another line."""
 
     # The filter's noise levels.
     surprise_noise: float = 22.0
