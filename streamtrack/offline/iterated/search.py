@@ -27,6 +27,7 @@ _MOST_SUMMED = 4
 _WEAK = 0.15
 """The noise's share of the power above which rival paths are many, and worth more patience."""
 _MOST_ROUNDS = 8
+_MOST_ENVELOPE_CHANGES = 5.0
 _BOLDNESS = (1.0, 1.0, 2.0, 2.0, 3.0)
 _BUDGET = 4e9
 """Multiplications, which take a few seconds. Beyond them, only what is essential is still tried."""
@@ -195,10 +196,11 @@ class _Search:
             scores.append(max(start.score for start in tries[-len(summed) :]))
             self.progress(0.35 * (index + 1) / len(windows_s))
             # Short windows are the dearest, and have nothing to add once the scores are well past their peak.
-            if (
-                max(scores) > self.recording.white_log_likelihood + 100
-                and max(scores[-3:]) < max(scores) - 10
-            ):
+            # But a path whose envelopes change faster than its window has only explained the noise's colour.
+            best = _likeliest(tries)[0]
+            follows = best.solution.model.dispersion**2 * best.window_s < _MOST_ENVELOPE_CHANGES
+            clear = max(scores) > self.recording.white_log_likelihood + 100
+            if follows and clear and max(scores[-3:]) < max(scores) - 10:
                 break
         tries = _likeliest(tries)
         if counts[-1] > 1 and self.within(0.5):
