@@ -18,8 +18,8 @@ LEAST_NOISE_VARIANCE = 1e-7
 """Of the power. Beyond 70 dB, the smoother's variances would be lost to rounding."""
 _MOST_GRID_POINTS = 2**20
 _GLITCH = 5.0
-_EMPTY = 0.5
-"""Of the usual power in the fundamental's band."""
+_EMPTY = 0.02
+"""Of the usual power in the fundamental's band, which a wide sweep can fill. Its overtones are weaker."""
 _COLOURED = 4.0
 """Noise outside the band whose level varies by more than this factor is not white."""
 

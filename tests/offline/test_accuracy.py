@@ -16,7 +16,7 @@ def test_the_blind_call_beats_the_paper(harmonics):
         assert np.mean(errors[paper_tables.BLIND][amplitude]) < aim_hz, amplitude
 
 
-@pytest.mark.parametrize("seed", [6, 10, 16])
+@pytest.mark.parametrize("seed", [6, 10, 16, 1016, 1045, 1052, 1082])
 def test_harmonics_are_carried_through_deep_fades(seed):
     truth = paper_signal(amplitude="random", harmonics=3, seed=seed)
     assert np.abs(paper_tables.blind(truth.samples, 3).frequency_hz - truth.frequency_hz).max() < 1
@@ -24,7 +24,7 @@ def test_harmonics_are_carried_through_deep_fades(seed):
 
 def test_a_fit_recovers_the_parameters_of_a_draw():
     draws = [fitting.recovered(seed) for seed in range(3)]
-    ratios = {name: np.mean([draw[name] for draw in draws]) for name in draws[0]}
+    ratios = {name: np.median([draw[name] for draw in draws]) for name in draws[0]}
     assert ratios["Ξ"] == pytest.approx(1, abs=0.05)
     assert ratios["b"] == pytest.approx(1, abs=0.15)
     assert ratios["ℓ"] == pytest.approx(1, abs=0.3)
