@@ -101,8 +101,7 @@ def learn(learner: Learner, lesson: np.void, walks: Records, cell: Cell) -> None
     noise.follow_level(lesson["noise"], max(cell.noise_variance, _LEAST_NOISE * square), cell.numbers)
     white = 2 * lesson["noise"]["variance"] / cell.numbers
     scatter, pilot = white * lesson["noise"]["colour"], lesson["pilot"]
-    stiff = filters["log_memory"][filters["chosen"]] > filters["log_memory"][FIRST]
-    if pilot and stiff and _filter_has_slipped(lesson, walks[pilot - 1], cell, scatter):
+    if pilot and filters["chosen"] != FIRST and _filter_has_slipped(lesson, walks[pilot - 1], cell, scatter):
         bank.forget(filters)
     if pilot == 0 or _has_strayed(lesson, cell, strongest):
         _take_pilot(learner, lesson, walks, cell, strongest, scatter)
@@ -188,7 +187,9 @@ def _filter_has_slipped(lesson: np.void, walks: np.void, cell: Cell, scatter: fl
     lesson["misses"] = lesson["misses"] + 1 if missed else 0
     apart = filters["mean"][1, chosen] + 2 * filters["mean"][2, chosen] - _speed(oscillator, cell)
     turned_away = apart**2 > 2 * _SLIP_DEVIATIONS**2 * covariance[1, 1, chosen] + _SLIP_RADIANS**2
-    return bool(turned_away or lesson["misses"] >= _SLIP_CELLS)
+    # A model that is livelier than the first moves too fast for this comparison.
+    stiff = filters["log_memory"][chosen] > filters["log_memory"][FIRST]
+    return bool((stiff and turned_away) or lesson["misses"] >= _SLIP_CELLS)
 
 
 @jit(inner=True)

@@ -161,7 +161,8 @@ def _learn_from_cell(state: ReviewState, progress: Progress, track: int, cell: C
     elif chosen != FIRST and pace(walks[pilot - 1]) > _FASTER * pace_before:
         cells = 2 * state.cells_per_step
     if cells and lesson["support"] > 0:
-        oldest = max(lesson["started"], progress.frame - OPEN_FRAMES + 2)
+        # In its first step a track has yet to find its amplitude, for which only the first model has room.
+        oldest = max(lesson["started"] + 1, progress.frame - OPEN_FRAMES + 2)
         frame = max(progress.frame + -cells // state.cells_per_step, oldest)
         control = progress.rings.control[0]
         control["replay_from"] = min(control["replay_from"], frame)

@@ -166,7 +166,7 @@ def follow_paths(
         _review(spec, adapter, channel, index, step)
         # A replay must not cross a start, before which the track had another model.
         channel.control[0]["replay_from"] = max(
-            channel.control[0]["replay_from"], _last_start(spec, channel, step)
+            channel.control[0]["replay_from"], _last_start(spec, channel, step) + 1
         )
     for frame in range(channel.control[0]["replay_from"] + 1, step + 1):
         _run_step(spec, tuning, channel, frame)
