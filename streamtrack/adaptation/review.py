@@ -82,17 +82,18 @@ def review(state: ReviewState, progress: Progress) -> None:
 
 @jit(inner=True)
 def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
-    """The first model leaves a track to the detector, unless the band is too narrow for one to be sure."""
+    """The first model leaves a track to the detector, unless its line is steady or the band is narrow."""
     spec, lesson = progress.spec, state.lessons[progress.channel, track]
     slot = frame_slot(spec, len(progress.rings.marks), progress.frame)
     mark, chosen, tuning = progress.rings.marks[slot, track], lesson["bank"]["chosen"], state.learner.tuning
     age = progress.frame - lesson["started"]
     learnt = chosen != FIRST and spec.tracks == 1 and (lesson["lone"] or age > tuning.series_steps)
     settled = age > tuning.narrow_steps
-    mark["support"] = lesson["support"] if learnt or (spec.narrow and settled) else 0.0
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
     mark["learnt"], mark["lone"] = chosen != FIRST, lesson["lone"]
-    mark["steady"] = learnt and max(walk, state.learner.models.densities[PHASE, chosen]) < tuning.steady_walk
+    steady = max(walk, state.learner.models.densities[PHASE, chosen]) < tuning.steady_walk
+    mark["steady"] = steady and (learnt or (lesson["lone"] and settled and spec.tracks == 1))
+    mark["support"] = lesson["support"] if learnt or mark["steady"] or (spec.narrow and settled) else 0.0
 
 
 @jit(inner=True)
