@@ -1,7 +1,8 @@
 """How the signal is expected to move, in terms that hold at any sample rate and gain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +12,24 @@ from streamtrack.filters.link import inverse_link, link, link_code
 from streamtrack.model.parameters import ModelParameters
 from streamtrack.model.structure import PRIOR_ORDERS, Structure
 
-# In one window, the frequency wanders about this many cycles per window from where it was heading.
-_WANDER = 0.4
-# Only the memory of their rates takes two tracks through a crossing, so each wanders less.
-_WANDER_AMONG_OTHERS = 0.22
 # ℓ in windows: so long that the pull toward the band's centre biases nothing.
 _MEMORY_WINDOWS = 200.0
+_NARROW_CYCLES = 8
+
+
+class DynamicsTuning(NamedTuple):
+    """A preset's dynamics, counted in windows. ``python -m benchmarks.tuning streaming`` searches for these."""
+
+    wander: float = 0.4
+    """In one window, the frequency strays about this many cycles per window from where it was heading."""
+    wander_among_others: float = 0.22
+    """Only the memory of their rates takes two tracks through a crossing, so each wanders less."""
+    drift: float = 0.12
+    jitter: float = 0.03
+    """The phase noise of a series of pulses."""
+    misfit: float = 0.03
+    band_share: float = 0.3
+    """In a narrow band, σ over the band's width. The pull toward the middle keeps a track near through a fade."""
 
 
 @dataclass(frozen=True)
@@ -39,23 +52,34 @@ class Dynamics:
     """1/c²: an innovation beyond c standard deviations weighs less."""
 
 
+def is_narrow(plan: Plan) -> bool:
+    """Whether a line hardly stands out from its flanks in this band, while a guess at it is soon right."""
+    return plan.settings.tracks == 1 and (plan.fmax - plan.fmin) * plan.window_s < _NARROW_CYCLES
+
+
+def within_band(dynamics: Dynamics, plan: Plan, order: int) -> Dynamics:
+    """Dynamics that are as lively over short times, but do not stray far from the plan's band."""
+    share = min(1.0, DynamicsTuning().band_share * (plan.fmax - plan.fmin) / dynamics.magnitude_hz)
+    length_scale_s = dynamics.length_scale_s * share ** (1 / (order - 0.5))
+    return replace(dynamics, magnitude_hz=share * dynamics.magnitude_hz, length_scale_s=length_scale_s)
+
+
 def preset_dynamics(plan: Plan) -> Dynamics:
     """The dynamics that the time scale implies."""
-    window_s, order = plan.window_s, PRIOR_ORDERS[plan.settings.prior]
+    tuning, window_s, order = DynamicsTuning(), plan.window_s, PRIOR_ORDERS[plan.settings.prior]
     # Over times far shorter than ℓ, a Matérn process is white noise integrated `order` times.
     pace = math.sqrt(2 * order - 1) / _MEMORY_WINDOWS
     gain = {1: 2.0, 2: 4.0 / 3, 3: 16.0 / 3 / 20}[order]
-    wander_hz = (
-        (_WANDER if plan.settings.tracks == 1 else _WANDER_AMONG_OTHERS) * plan.settings.agility / window_s
-    )
+    wander = tuning.wander if plan.settings.tracks == 1 else tuning.wander_among_others
+    wander_hz = wander * plan.settings.agility / window_s
     return Dynamics(
         length_scale_s=_MEMORY_WINDOWS * window_s,
         magnitude_hz=wander_hz / math.sqrt(gain * pace ** (2 * order - 1)),
         damping_per_s=0.0,
-        drift_per_s=0.12 / window_s,
-        phase_noise_per_s=0.03 / window_s if plan.harmonics > 1 else 0.0,  # The jitter of pulses.
+        drift_per_s=tuning.drift / window_s,
+        phase_noise_per_s=tuning.jitter / window_s if plan.harmonics > 1 else 0.0,
         amplitude_noise_per_s=0.0,
-        misfit=0.03,
+        misfit=tuning.misfit,
         outlier=1 / 16,
     )
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from streamtrack.adaptation.interface import plain_values
 from streamtrack.adaptation.models import densities_of
-from streamtrack.adaptation.tuning import AdaptationTuning
 from streamtrack.adaptation.windowed import LEAST_MISFIT, ChoosingAdapter
 from streamtrack.conditioning.plan import Plan
 from streamtrack.fitted_parameters import Parameters
@@ -37,10 +36,8 @@ class FittedAdapter(ChoosingAdapter):
     far likelier.
     """
 
-    def __init__(
-        self, given: Parameters, plan: Plan, channels: int, tuning: AdaptationTuning | None = None
-    ) -> None:
-        super().__init__(plan, channels, tuning)
+    def __init__(self, given: Parameters, plan: Plan, channels: int) -> None:
+        super().__init__(plan, channels)
         preset, order = self.first, self.structure.order
         self.centre_hz = given.centre_hz if plan.settings.link == "linear" or given.centre_hz > 0 else None
         self._fitted = fitted = replace(

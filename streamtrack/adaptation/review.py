@@ -91,7 +91,8 @@ def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
     settled = age > tuning.narrow_steps
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
     mark["learnt"], mark["lone"] = chosen != FIRST, lesson["lone"]
-    steady = max(walk, state.learner.models.densities[PHASE, chosen]) < tuning.steady_walk
+    jitter = 0.0 if chosen == FIRST else state.learner.models.densities[PHASE, chosen]
+    steady = max(walk, jitter) < tuning.steady_walk
     mark["steady"] = steady and (learnt or (lesson["lone"] and settled and spec.tracks == 1))
     mark["support"] = lesson["support"] if learnt or mark["steady"] or (spec.narrow and settled) else 0.0
 

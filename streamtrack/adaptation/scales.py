@@ -25,12 +25,8 @@ _RINGING_CYCLES = 6
 class SurveyScales:
     """What the surveys of one stream's channels have in common. Scale s is 2**s usual windows."""
 
-    def __init__(self, settings: Settings, first: Plan, tuning: LineTuning | None = None) -> None:
-        self.settings, self._usual_s, self._tuning = (
-            settings,
-            float(first.settings.window),
-            tuning or LineTuning(),
-        )
+    def __init__(self, settings: Settings, first: Plan) -> None:
+        self.settings, self._usual_s = settings, float(first.settings.window)
         self.first_harmonics = first.harmonics
         low, high = allowed_band(settings, first.sample_rate, first.iq)
         wide = replace(first.settings, fmin=low, fmax=high, hop="auto", lag=0.0, link="linear", decimate=True)
@@ -99,5 +95,5 @@ class SurveyScales:
             # In a short window, a few cycles of ringing look like a line: a formant's, after each pulse.
             cycles = _RINGING_CYCLES if scale < 0 and self.settings.fmax == "auto" else GUARD_CYCLES
             floor_hz = max(plan.settings.clutter, 0.0 if plan.iq else cycles / window_s)
-            self._finders[scale] = Packed(make_line_finder(plan, self._length(scale), floor_hz, self._tuning))
+            self._finders[scale] = Packed(make_line_finder(plan, self._length(scale), floor_hz, LineTuning()))
         return self._finders[scale]

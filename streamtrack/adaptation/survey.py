@@ -18,7 +18,7 @@ HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)
 """Few, because each is a kernel to compile."""
 _MOST_REST_PERIODS = 16
 _PERIODS_KEPT = 50
-_PERIODS_HELD = 12
+_PERIODS_HELD, _PERIODS_HELD_ALONE = 12, 3
 _MERGING_SCALES = (-1, -2)
 """A series gains nothing from these scales, which only merge its harmonics."""
 _STEADY_SCALES = 4
@@ -59,9 +59,9 @@ class SurveyTuning(NamedTuple):
 class Survey:
     """Watches one channel, and keeps the `choice` that suits it."""
 
-    def __init__(self, scales: SurveyScales, channel: int, tuning: SurveyTuning | None = None) -> None:
+    def __init__(self, scales: SurveyScales, channel: int) -> None:
         self.choice = Choice()
-        self._scales, self._tuning = scales, tuning or SurveyTuning()
+        self._scales, self._tuning = scales, SurveyTuning()
         self._channel, self._scale = channel, 0
         self._gains = dict.fromkeys(scales.octaves, 0.0)
         self._latest: dict[int, Lines] = {}
@@ -178,7 +178,8 @@ class Survey:
         """What a ``rival`` scale's line must explain to outweigh what the tracker follows."""
         tuning = self._tuning
         if lone:
-            return self._followed[-1] * tuning.keep_line_from_longer if rival > self._scale else 0.0
+            lately = max(list(self._followed)[-_PERIODS_HELD_ALONE:])
+            return lately * tuning.keep_line_from_longer if rival > self._scale else 0.0
         if rival > 0:
             steady = longest >= self._scale + _STEADY_SCALES
             return max(self._followed) * (

@@ -1,5 +1,6 @@
 """Adapters that choose among models by their likelihood since the last change point."""
 
+from streamtrack.adaptation.dynamics import is_narrow, within_band
 import math
 from dataclasses import replace
 from typing import Any
@@ -46,10 +47,10 @@ harmonics.
 class ChoosingAdapter(Adapter):
     """The part that `WindowedAdapter` shares with the adapter for fitted parameters."""
 
-    def __init__(self, plan: Plan, channels: int, tuning: AdaptationTuning | None) -> None:
+    def __init__(self, plan: Plan, channels: int) -> None:
         super().__init__(plan, channels)
         self.structure = structure_for(plan, shaped_noise=True)
-        self._channels, self._tuning = channels, tuning or AdaptationTuning()
+        self._channels, self._tuning = channels, AdaptationTuning()
         # A harmonic sound's cell must hold whole periods, so that its harmonics can be told apart.
         halved = plan.harmonics == 1 and plan.step_samples >= 2 * _FEWEST_CELL_SAMPLES
         self._cells_per_step = 2 if halved else 1
@@ -106,10 +107,8 @@ class WindowedAdapter(ChoosingAdapter):
             ones.
     """
 
-    def __init__(
-        self, plan: Plan, channels: int, any_prior: bool, tuning: AdaptationTuning | None = None
-    ) -> None:
-        super().__init__(plan, channels, tuning)
+    def __init__(self, plan: Plan, channels: int, any_prior: bool) -> None:
+        super().__init__(plan, channels)
         self._any_prior, self._window_cells = any_prior, STEPS_PER_WINDOW * self._cells_per_step
         prior = "matern32" if any_prior else plan.settings.prior
         order = PRIOR_ORDERS[prior]
@@ -117,6 +116,8 @@ class WindowedAdapter(ChoosingAdapter):
             preset_dynamics(replace(plan, settings=replace(plan.settings, prior=prior, agility=agility)))
             for agility in (plan.settings.agility, 1.0)
         )
+        if is_narrow(plan):
+            self.first = within_band(self.first, plan, order)
         self._usual = densities_of(usual, order, self._cell_s)
         densities = grid((ROUGH, SMOOTH, WALK) if any_prior else (order,))
         most = _MOST_WANDER if plan.harmonics == 1 else _MOST_WANDER_WITH_HARMONICS

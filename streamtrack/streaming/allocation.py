@@ -1,5 +1,6 @@
 """Allocating the compiled loop's tables and rings for a plan."""
 
+from streamtrack.adaptation.dynamics import is_narrow
 import math
 
 import numpy as np
@@ -26,9 +27,6 @@ LANES = 8
 """Channels that run side by side in one kernel."""
 FEWEST_FOR_LANES = 3
 _ADAPTATION_BYTES = 32_000
-_NARROW_CYCLES = 8
-"""Cycles per window: in a narrower band a line hardly stands out from its flanks, but a guess is soon right.
-"""
 
 
 def block_bytes(structure: Structure) -> int:
@@ -74,7 +72,6 @@ def check_memory(plan: Plan, channels: int, blocks: int) -> None:
 
 def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
     structure, parameters = adapter.structure, adapter.parameters(adapter.first)
-    band_cycles = (plan.fmax - plan.fmin) * plan.window_s
     return FilterSpec(
         address=step_address(structure),
         slots=coefficient_slots(structure),
@@ -91,7 +88,7 @@ def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
         window_s=plan.window_s,
         block_s=plan.block_samples / plan.rate,
         shift_hz=float(plan.shift_hz),
-        narrow=bool(adapter.callback.function) and structure.tracks == 1 and band_cycles < _NARROW_CYCLES,
+        narrow=bool(adapter.callback.function) and is_narrow(plan),
         lead_s=0.0 if structure.continuous else 0.5 / plan.rate,
         block_samples=plan.block_samples,
         blocks_per_step=plan.blocks_per_step,

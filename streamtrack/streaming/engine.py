@@ -47,7 +47,6 @@ class Engine:
         first_input: int = 0,
         *,
         make_detector: MakeDetector = detector_for,
-        tuning: Tuning | None = None,
     ) -> None:
         self.plan, self.channels, self.adapter, self.structure = plan, channels, adapter, adapter.structure
         self.head = 0
@@ -61,7 +60,7 @@ class Engine:
         self._conditioner = Conditioner(plan, channels, first_input, self._first_hop * hop_samples)
         self._detector = make_detector(plan, channels)
         highpass = self._conditioner.highpass.response
-        self.state = make_state(plan, channels, self._detector, adapter, tuning or Tuning(), highpass)
+        self.state = make_state(plan, channels, self._detector, adapter, Tuning(), highpass)
 
         # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
         self._history = (OPEN_FRAMES + 2) * plan.step_samples

@@ -62,7 +62,9 @@ def write_rows(
         spread = min(np.sqrt(abs(variances[track])), (spec.fmax - spec.fmin) / (slope + 1e-300))
         rate_hz_s = slope * mean[v + 1] if spec.order > 1 else _recent_slope(spec, channel, block, track)
         # The high-pass delays the signal, which has moved on in that time.
-        late_hz = rate_hz_s * (delay_s(highpass, hz) - spec.lead_s)
+        # Near 0 Hz the delay is so long that the rate does not hold over it.
+        moved_hz = min(max(rate_hz_s * delay_s(highpass, hz), -abs(hz) / 4), abs(hz) / 4)
+        late_hz = moved_hz - rate_hz_s * spec.lead_s
         square = squared_amplitude(spec, mean, track)
         snr = min(max(square / (2 * noise + 1e-300), 1 / _SNR_RANGE), _SNR_RANGE)
         row = rows[track]

@@ -1,6 +1,7 @@
 """The constants of starting the filter, setting its noise levels and judging its rows.
 
 None has a unit of time or frequency. They count steps, windows and the detector's candidates.
+``python -m benchmarks.tuning streaming`` searches for them.
 """
 
 from typing import NamedTuple

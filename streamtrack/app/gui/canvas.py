@@ -12,7 +12,7 @@ from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 from PyQt6.QtWidgets import QGraphicsItem
 
-from streamtrack.app.gui.thinning import Floats
+from streamtrack.arrays import Floats
 
 _OUTSIDE_PX = 10_000
 """Points are kept this near, since Qt is slow to draw toward one that is far away."""

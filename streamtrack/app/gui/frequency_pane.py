@@ -13,7 +13,8 @@ from streamtrack.app.gui.history import History
 from streamtrack.app.gui.panes import Pane
 from streamtrack.app.gui.spectrogram import PixelGrid, Spectrogram
 from streamtrack.app.gui.theme import Theme, translucent
-from streamtrack.app.gui.thinning import Floats, Thinned
+from streamtrack.app.gui.thinning import Thinned
+from streamtrack.arrays import Floats
 from streamtrack.io.sinks import spectra
 from streamtrack.io.stream import Stream
 from streamtrack.settings import Settings

@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtrack.arrays import Records
-
-Floats = NDArray[np.float64]
+from streamtrack.arrays import Floats, Records
 
 _BREAK_HOPS = 4
-"""Records further apart than this many of their usual steps have lost samples or messages between them."""
+"""Rows further apart than this many of their usual steps have lost samples or messages between them."""
 
 
 class Thinned:

@@ -53,10 +53,8 @@ class CombState(NamedTuple):
     trellises: Trellis
 
 
-def comb_detector(
-    plan: Plan, channels: int, tuning: CombTuning | None = None, costs: PathCosts | None = None
-) -> Detector:
-    tuning, reach, tracks = tuning or CombTuning(), comb_harmonics(plan), plan.settings.tracks
+def comb_detector(plan: Plan, channels: int) -> Detector:
+    tuning, reach, tracks = CombTuning(), comb_harmonics(plan), plan.settings.tracks
     band_hz = min(plan.fmin, reach * plan.fmin), max(plan.fmax, reach * plan.fmax)
     analyser = make_analyser(
         plan.step_samples, plan.rate, plan.shift_hz, plan.complex_samples, band_hz, comb_span_hz(plan)
@@ -67,7 +65,7 @@ def comb_detector(
     background["peak"] = NEVER
     state = CombState(
         tuning=tuning,
-        costs=costs or PathCosts(),
+        costs=PathCosts(),
         analyser=analyser,
         comb=comb,
         harmonics=plan.harmonics,

@@ -2,6 +2,7 @@
 
 None has a unit of time or frequency. They count steps, windows, candidates and nats, where a nat is a natural
 logarithm of power, or 4.3 dB. So one set serves mains hum and bat calls alike.
+``python -m benchmarks.tuning detection`` searches for them.
 """
 
 from typing import NamedTuple

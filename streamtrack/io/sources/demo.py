@@ -4,15 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from streamtrack.arrays import Floats
 from streamtrack.io.sources.base import EndOfSource
 from streamtrack.io.sources.recorded import Recorded
 from streamtrack.io.stream import Chunk, Stream
 from streamtrack.settings import Settings
 
-Array = NDArray[np.float64]
-Contour = Callable[[Array], tuple[Array, Array]]
+Contour = Callable[[Floats], tuple[Floats, Floats]]
 """From time, in periods of the scene, to the place within its band (0 to 1) and the loudness (0 to 1)."""
 
 BLOCK = 4096
@@ -21,11 +20,11 @@ NOISE = 0.04
 _SEMITONES = np.array([0, 4, 7, 12, 9, 5, 7, 2, 0])
 
 
-def _gate(phase: Array, start: float, end: float, edge: float) -> Array:
+def _gate(phase: Floats, start: float, end: float, edge: float) -> Floats:
     return np.clip(np.minimum(phase - start, end - phase) / edge, 0, 1)
 
 
-def _tune(periods: Array) -> tuple[Array, Array]:
+def _tune(periods: Floats) -> tuple[Floats, Floats]:
     """Eight notes that slide into each other, with vibrato, and two breaths."""
     beats = 8 * (periods % 1)
     note, into = beats.astype(int), beats % 1
@@ -34,13 +33,13 @@ def _tune(periods: Array) -> tuple[Array, Array]:
     return 2 ** (semitones / 12) - 1, _gate(beats % 4, 0.1, 3.75, 0.04)
 
 
-def _swing(periods: Array) -> tuple[Array, Array]:
+def _swing(periods: Floats) -> tuple[Floats, Floats]:
     """A target that comes and goes, or a slow wander."""
     angle = 2 * np.pi * periods
     return 0.5 + 0.42 * np.cos(angle) + 0.08 * np.sin(3 * angle), np.ones_like(periods)
 
 
-def _call(periods: Array) -> tuple[Array, Array]:
+def _call(periods: Floats) -> tuple[Floats, Floats]:
     """A sweep that falls steeply and levels off, then a pause."""
     phase = periods % 1
     return np.exp(-np.maximum(phase - 0.2, 0) / 0.15), _gate(phase, 0.2, 0.6, 0.02)
@@ -57,7 +56,7 @@ class Scene:
     harmonics: int = 1
     iq: bool = False
 
-    def truth(self, times_s: Array, track: int = 0) -> tuple[Array, Array]:
+    def truth(self, times_s: Floats, track: int = 0) -> tuple[Floats, Floats]:
         """The frequency in Hz and the loudness. Further tracks play the same contour later."""
         place, loudness = self.contour(times_s / self.period_s + 0.37 * track)
         return self.low_hz + (self.high_hz - self.low_hz) * place, loudness

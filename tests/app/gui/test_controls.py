@@ -154,7 +154,7 @@ def test_a_cancelled_fit_changes_nothing(finished):
     finished.trigger("fit")
     finished.wait(lambda: finished.session.fit_progress is None)
     finished.wait_for_end()
-    assert finished.session.settings.params == "fixed"
+    assert finished.session.settings.params == "adapt"
     assert not finished.window.error.isVisible()
 
 
@@ -163,7 +163,7 @@ def test_a_fit_to_noise_says_that_there_is_no_signal(monitor, tmp_path):
     driver.wait_for_end()
     driver.trigger("fit")
     assert "signal" in driver.wait_for_error()
-    assert driver.session.settings.params == "fixed"
+    assert driver.session.settings.params == "adapt"
 
 
 def test_a_picture_is_saved(finished, tmp_path):

@@ -55,7 +55,7 @@ def test_bad_messages_are_counted_and_leave_no_mark_on_the_rows(serve):
 
 
 def test_a_gap_advances_time_and_widens_the_uncertainty(serve):
-    service, messages = serve(*FLAGS), messages_of(tone(2))
+    service, messages = serve(*FLAGS, "--params", "fixed"), messages_of(tone(2))
     service.send([*messages[:20], *messages[21:], end(2 * RATE)])
     live, smoothed, status = hear_stream(service.client)
     assert status["counts"]["gaps"] == 1

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from streamtrack.arrays import Floats
+
 _JITTER = 0.01
 """Errors of this share of a step are too small to matter."""
 _SLACK = 0.6
@@ -32,7 +33,7 @@ class Grid(NamedTuple):
         return rate
 
 
-def find_grid(times: Array) -> Grid | None:
+def find_grid(times: Floats) -> Grid | None:
     """The grid that explains times that never fall, or None if they are truly uneven."""
     steps, resolution = np.diff(times), _resolution(times)
     usual = float(np.median(steps))
@@ -50,7 +51,7 @@ def find_grid(times: Array) -> Grid | None:
     return _fit(times, np.concatenate([[0], np.cumsum(counts)]).astype(np.int64), resolution)
 
 
-def _fit(times: Array, places: NDArray[np.int64], resolution: Array) -> Grid | None:
+def _fit(times: Floats, places: NDArray[np.int64], resolution: Floats) -> Grid | None:
     elapsed = times - times[0]
     tolerance = _SLACK * resolution + _JITTER * elapsed[-1] / places[-1]
     # Where times repeat, only the rows at which they tick say when they are.
@@ -69,7 +70,7 @@ def _fit(times: Array, places: NDArray[np.int64], resolution: Array) -> Grid | N
     return Grid(step, places, max(drift / elapsed[-1], 1e-12))
 
 
-def _resolution(times: Array) -> Array:
+def _resolution(times: Floats) -> Floats:
     """The size of each time's last digit, whether it was printed to fixed decimals or to fixed figures."""
     sizes = np.abs(times)
     decade = 10.0 ** np.floor(np.log10(np.maximum(sizes, sizes[sizes > 0].min())))
