@@ -18,7 +18,7 @@ _NARROW_CYCLES = 8
 
 
 class DynamicsTuning(NamedTuple):
-    """A preset's dynamics, counted in windows. ``python -m benchmarks.tuning streaming`` searches for these."""
+    """A preset's dynamics, in windows. ``python -m benchmarks.tuning streaming`` searches for these."""
 
     wander: float = 0.4
     """In one window, the frequency strays about this many cycles per window from where it was heading."""
@@ -29,7 +29,7 @@ class DynamicsTuning(NamedTuple):
     """The phase noise of a series of pulses."""
     misfit: float = 0.03
     band_share: float = 0.3
-    """In a narrow band, σ over the band's width. The pull toward the middle keeps a track near through a fade."""
+    """In a narrow band, σ over the band's width. The pull toward the middle holds a track in a fade."""
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ _LOOK_WINDOWS = 2.5
 
 
 class SurveyTuning(NamedTuple):
-    """``python -m benchmarks.tuning survey`` searches for these. All are shares of a power."""
+    """``python -m benchmarks.tuning survey`` searches for these. Most are shares of a power."""
 
     memory: float = 0.8
     """What is kept of the earlier looks at each new one."""
@@ -50,10 +50,16 @@ class SurveyTuning(NamedTuple):
     """A scale is kept while this share of what its tracker has followed is more than its rival explains."""
     faint: float = 0.01
     """Lines this far below the recent ones are background, such as hum in a pause."""
+    louder: float = 10.0
+    """A line that is this much above the recent ones is a new sound."""
+    change: float = 2.0
+    """A resting survey wakes when the power that is followed changes by this factor."""
     overtones: float = 0.01
     """Further harmonics are modelled when they have this share of the highest one's power."""
     clear: float = 50.0
     """Over the noise: a line must be this clear for the lack of overtones to mean anything."""
+    looks: float = 4.0
+    """At the usual scale, the clear looks needed to give up harmonics. A voice may lack them briefly."""
 
 
 class Survey:
@@ -75,13 +81,18 @@ class Survey:
         """The samples looked at since the scale in use last showed a clear line."""
         self._rest = self._resting = 0
 
-    def due(self, locked: bool) -> bool:
-        """Called once a period. While the tracker holds lock, surveys grow rarer."""
+    def due(self, locked: bool, followed: float) -> bool:
+        """Called once a period. While the tracker holds lock, surveys grow rarer.
+
+        A plan that was chosen for one sound is looked at again as soon as the tracker follows another.
+        """
         self._resting -= 1
-        if not locked:
-            self._rest = 0
-        elif self._scales.settings.tracks > 1 and self._heard:
+        chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
+        last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
+        if locked and self._scales.settings.tracks > 1 and self._heard:
             return False  # A new plan would number the tracks afresh.
+        if not locked or (chosen and not last / change < followed < last * change):
+            self._rest = 0
         elif self._resting > 0:
             return False
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
@@ -105,6 +116,8 @@ class Survey:
             self._forget_longer_scales()
         powers = {scale: lines.power for scale, lines in self._latest.items()}
         highest = max([followed, *powers.values()])
+        if highest > self._tuning.louder * max(self._loudest):
+            self._start_afresh()
         self._loudest.append(highest)
         self._followed.append(followed)
         loudest = max(self._loudest)
@@ -127,6 +140,13 @@ class Survey:
             )
             self._heard.append(lines)
         self._choose(locked)
+
+    def _start_afresh(self) -> None:
+        """What was chosen for a background says nothing of a sound that is far louder."""
+        self._explained = dict.fromkeys(self._explained, 0.0)
+        self._heard.clear()
+        self._followed.clear()
+        self.choice = self.choice._replace(harmonics=None)
 
     def _forget_longer_scales(self) -> None:
         self._since_clear = 0
@@ -196,9 +216,8 @@ class Survey:
         if self._scales.settings.harmonics != "auto":
             return None
         share, clear = self._tuning.overtones, self._tuning.clear if self._scale <= 0 else 0.0
-        if sum(lines.ratio > clear for lines in self._heard) < (
-            2 if self._scales.settings.tracks == 1 else 1
-        ):
+        looks = sum(lines.ratio > clear for lines in self._heard)
+        if looks < (2 if self._scales.settings.tracks == 1 else 1):
             return self.choice.harmonics
         share *= _RELUCTANCE if self.choice.harmonics == 1 else 1
         least = share * sum(lines.power for lines in self._heard)
@@ -206,7 +225,9 @@ class Survey:
         beyond_three = sum(lines.beyond_three for lines in self._heard) > least
         window_s = self._scales.window_s(self._scale)
         crowded = min(abs(lines.fundamental_hz) for lines in self._heard) * window_s < _RESOLVED_CYCLES
-        return HARMONIC_CHOICES[beyond_one + (beyond_three or (beyond_one and crowded))]
+        needed = HARMONIC_CHOICES[beyond_one + (beyond_three or (beyond_one and crowded))]
+        hasty = self._scale == 0 and self._scales.settings.tracks == 1 and looks < self._tuning.looks
+        return max(needed, self.choice.harmonics or self._scales.first_harmonics) if hasty else needed
 
     def _choose(self, locked: bool) -> None:
         before, window_s, harmonics = self.choice, self._scales.window_s(self._scale), self._harmonics()

@@ -1,6 +1,5 @@
 """Adapters that choose among models by their likelihood since the last change point."""
 
-from streamtrack.adaptation.dynamics import is_narrow, within_band
 import math
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 
 from streamtrack.adaptation.amplitudes import AMPLITUDE
 from streamtrack.adaptation.cells import OSCILLATOR
-from streamtrack.adaptation.dynamics import Dynamics, preset_dynamics, structure_for
+from streamtrack.adaptation.dynamics import Dynamics, is_narrow, preset_dynamics, structure_for, within_band
 from streamtrack.adaptation.interface import PROGRESS, Adapter
 from streamtrack.adaptation.learning import LESSON, Learner
 from streamtrack.adaptation.models import (

@@ -1,12 +1,11 @@
 """Allocating the compiled loop's tables and rings for a plan."""
 
-from streamtrack.adaptation.dynamics import is_narrow
 import math
 
 import numpy as np
 
 from streamtrack import limits
-from streamtrack.adaptation.dynamics import structure_for
+from streamtrack.adaptation.dynamics import is_narrow, structure_for
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.conditioning.decimator import HALF_LENGTH
 from streamtrack.conditioning.highpass import Response

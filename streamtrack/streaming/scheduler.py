@@ -205,12 +205,12 @@ class Scheduler:
         self._release()
         self._tally.close_period()
         for channel, survey in enumerate(self._surveys):
-            locked = bool(self._tally.locked[channel])
+            locked, followed = bool(self._tally.locked[channel]), float(self._tally.followed[channel])
             if locked:
                 self._last_locked[channel] = self.position
-            if survey.due(locked):
+            if survey.due(locked, followed):
                 before = survey.choice
-                survey.revise(self._recent, fresh, locked, float(self._tally.followed[channel]), ended)
+                survey.revise(self._recent, fresh, locked, followed, ended)
                 if survey.choice != before:
                     self._replan(scales, channel, survey.choice)
 
