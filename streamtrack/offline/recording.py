@@ -64,7 +64,8 @@ class Recording:
         has_offset = not (iq and band[0] <= 0 <= band[1])
         if has_offset:
             values -= values[0]  # Exact, so that a constant leaves no rounding error to be fitted.
-            values -= values.mean()
+            # An unfinished cycle would move a plain mean, and a subharmonic would fit the offset.
+            values -= np.average(values, weights=np.hanning(len(values)))
         if (peak := float(np.abs(values).max())) < 1e-300:
             return None
         scale = peak * math.sqrt(np.mean(np.abs(values / peak) ** 2))

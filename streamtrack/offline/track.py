@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtrack.conditioning.plan import make_plan
@@ -12,6 +13,7 @@ from streamtrack.tracker import Tracker
 
 _SHORT_WINDOWS = 8
 _FEWEST_SAMPLES = 32
+_FEW_CYCLES = 16
 
 
 def track(
@@ -26,7 +28,7 @@ def track(
     """Track a whole recording, and return its smoothed rows.
 
     The rows are a `Tracker`'s, unless a fit is asked for. A capture of only a few windows, in which an
-    adapting tracker locks nothing, is fitted too.
+    adapting tracker locks nothing or only a few cycles, is fitted too.
 
     Args:
         samples: Shape (n,) or (n, channels), in any units. Complex samples are IQ, and NaN is missing.
@@ -63,16 +65,16 @@ def track(
     tracker = Tracker(sample_rate, settings, start_s=start_s)
     rows = Estimates.concatenate([tracker.process(samples), tracker.flush()])
     values = as_samples(samples)
-    if not rows.locked.any() and is_short(len(values), sample_rate, values.dtype.kind == "c", settings):
+    cycles = np.abs(rows.frequency_hz[rows.locked]) * len(values) / sample_rate
+    few_cycles = not len(cycles) or np.median(cycles) < _FEW_CYCLES
+    if few_cycles and is_short(len(values), sample_rate, values.dtype.kind == "c", settings):
         fitted = track(values, sample_rate, settings, start_s=start_s, params="fit")
         return fitted if fitted.locked.any() else rows
     return rows
 
 
 def is_short(count: int, sample_rate: float, iq: bool, settings: Settings) -> bool:
-    """Whether ``count`` samples may end before the tracker has found their time scale, as an oscilloscope's
-    do.
-    """
+    """Whether ``count`` samples may end before the tracker has found their time scale."""
     if (
         settings.params != "adapt"
         or settings.window != "auto"
