@@ -24,10 +24,11 @@ def rmse_hz(rows, truth):
 
 def score(scope, amplitude):
     """Each run is tracked with the band, with parameters fitted to another seed, and with neither."""
-    runs = 8 if scope.quick else 50
+    runs = 40 if scope.quick else 100
     draws = [paper_signal(amplitude, seed=[scope.seed, run]) for run in range(runs + 5)]
-    setups = {"band": [BAND], "no options": [{}]}
+    setups = {"band": [BAND]}
     if not scope.quick:
+        setups["no options"] = [{}]
         setups["fitted"] = [
             BAND | {"params": streamtrack.fit(it.samples, RATE, **BAND)} for it in draws[runs:]
         ]

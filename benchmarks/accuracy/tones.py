@@ -6,7 +6,7 @@ in hindsight. Live rows look nowhere ahead, and are held to the same baseline. T
 signal is not scored.
 """
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -88,13 +88,18 @@ def _cell(rows, rate, cycles, baseline):
     )
 
 
+@lru_cache(maxsize=64)
+def _draw(seed, run, kind, snr_db):
+    rng = np.random.default_rng([seed, run, KINDS.index(kind), SNRS_DB.index(snr_db)])
+    samples, cycles = make_signal(kind, snr_db, rng)
+    return samples, cycles, spectrogram_rmse(samples, cycles)
+
+
 def score(scope, kind, snr_db):
-    """Ratios and widths are geometric means over the runs."""
-    cells = {}
-    for run, rate in enumerate(RATES[:1] if scope.quick else RATES):
-        rng = np.random.default_rng([scope.seed, run, KINDS.index(kind), SNRS_DB.index(snr_db)])
-        samples, cycles = make_signal(kind, snr_db, rng)
-        baseline = spectrogram_rmse(samples, cycles)
+    """Ratios and widths are geometric means over the runs. The quick subset takes the rates in turn."""
+    cells, turn = {}, (scope.seed + KINDS.index(kind) + SNRS_DB.index(snr_db)) % len(RATES)
+    for run in [turn] if scope.quick else range(len(RATES)):
+        rate, (samples, cycles, baseline) = RATES[run], _draw(scope.seed, run, kind, snr_db)
         for setup, preset in SETUPS.items():
             tracks = stream(samples, rate, [SAMPLES], preset=preset, lag=LAG_SAMPLES / rate)
             for column, rows in zip(columns_for(setup), tracks, strict=True):
@@ -114,5 +119,5 @@ def score(scope, kind, snr_db):
 
 def tasks(scope):
     for kind in KINDS:
-        for snr_db in (0,) if scope.quick else SNRS_DB:
+        for snr_db in SNRS_DB:
             yield partial(score, scope, kind, snr_db)

@@ -22,6 +22,8 @@ SETS = ("singing", "speech")
 SETUPS = {"preset": "voice", "no options": "auto"}
 HELD_OUT = slice(1, None, 4)
 """The sentences that no constant was tuned on."""
+QUICK_SENTENCES = slice(0, None, 4)
+QUICK_CONDITIONS = {"noise": ("clean", "white 0"), "scenes": ("room+scene",)}
 CONFIDENCE_EDGES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.01)
 
 
@@ -61,23 +63,23 @@ def _largest_gap(takes, tracks):
     return max(abs(confidence[inside].mean() - right[inside].mean()) for inside in bins if inside.any())
 
 
-def figures_of(family, name, column, counts):
-    """The figures of one column, from each condition's list of `Counts`."""
+def figures_of(family, name, column, counts, whole=True):
+    """The figures of one column, from each condition's list of `Counts`, of the ``whole`` set or a part."""
     table = FAMILIES[family][0]
     scores = {condition: f1(takes) for condition, takes in counts.items()}
-    if family == "scenes":
+    if whole and family == "scenes":
         scores["mean"] = np.mean(list(scores.values()))
-    elif name == "speech":
+    elif whole and name == "speech":
         scores |= {f"held out, {condition}": f1(takes[HELD_OUT]) for condition, takes in counts.items()}
     return [Figure(table, f"{name}, {row}", column, score) for row, score in scores.items()]
 
 
 def score(scope, family, name, setup):
     _, conditions, render = FAMILIES[family]
-    conditions = list(conditions)[:: 2 if scope.quick else 1]
+    conditions = QUICK_CONDITIONS[family] if scope.quick else conditions
     takes = {it: list(render(scope.recordings / name, it, scope.seed)) for it in conditions}
     if scope.quick and name == "speech":
-        takes = {condition: every[::5] for condition, every in takes.items()}
+        takes = {condition: every[QUICK_SENTENCES] for condition, every in takes.items()}
     tracks = {
         condition: [stream(take.samples, take.rate, [take.rate], preset=SETUPS[setup]) for take in every]
         for condition, every in takes.items()
@@ -91,7 +93,7 @@ def score(scope, family, name, setup):
             ]
             for it in conditions
         }
-        figures += figures_of(family, name, column, counts)
+        figures += figures_of(family, name, column, counts, whole=not scope.quick)
         gap = _largest_gap(*([item for it in conditions for item in by[it]] for by in (takes, rows)))
         figures.append(Figure(CALIBRATION, f"{name} in {family}", column, gap))
     return figures
@@ -99,7 +101,7 @@ def score(scope, family, name, setup):
 
 def tasks(scope):
     if scope.recordings:
-        for family in ["noise"] if scope.quick else FAMILIES:
+        for family in FAMILIES:
             for name in SETS:
                 for setup in SETUPS:
                     yield partial(score, scope, family, name, setup)

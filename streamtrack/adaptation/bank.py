@@ -56,10 +56,10 @@ def restart_stragglers(bank: np.void, models: Models, tuning: AdaptationTuning, 
     mean, covariance, score, chosen = bank["mean"], bank["covariance"], bank["score"], bank["chosen"]
     for model in range(len(models.accelerates)):
         leap = bank["log_memory"][chosen] - bank["log_memory"][model]
-        if leap < 0:
-            floor = score[chosen] - (first_cost if chosen == FIRST else tuning.stiffer_cost)
-        elif chosen == FIRST:
-            floor = score[chosen] - min(first_cost, tuning.livelier_cost)
+        if chosen == FIRST:
+            floor = score[chosen] - first_cost
+        elif leap < 0:
+            floor = score[chosen] - tuning.stiffer_cost
         else:
             floor = score[chosen] - tuning.livelier_cost - tuning.leap_cost * leap
         if not score[model] > floor:

@@ -11,11 +11,9 @@ from streamtrack.adaptation.tuning import AdaptationTuning
 from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.jit import jit
 
-_SLIP_DEVIATIONS, _SLIP_RADIANS, _SLIP_CELLS = 5.0, 0.3, 3
+_SLIP_CELLS = 3
 _LEAST_SLIP = 1e-3
 """Of the squared amplitude."""
-_DOUBT = 2.0
-"""The bank starts from the filter's belief, with its variances multiplied by this."""
 _LEAST_NOISE = 1e-11
 """Of the squared amplitude. Below it, the filters' variances would be lost to rounding."""
 
@@ -35,6 +33,7 @@ LESSON = np.dtype(
         ("misses", np.int64),  # Cells in a row in which the filter was far from the pilot.
         ("lone", np.bool_),  # The fundamental has nearly all the power.
         ("support", np.float64),  # The recent log-likelihood ratio of the line being there.
+        ("proven", np.bool_),  # The support has reached its limit since it was last 0.
     ]
 )
 """What has been learnt of one track. Its harmonics' `amplitudes.AMPLITUDE` records are kept beside it."""
@@ -74,7 +73,7 @@ def begin_lesson(lesson: np.void, frame: int) -> None:
     bank.forget(lesson["bank"])
     noise.start_noise(lesson["noise"])
     lesson["frame"], lesson["started"], lesson["pilot"], lesson["support"] = frame, frame, 0, 0.0
-    lesson["lone"], lesson["misses"] = False, 0
+    lesson["lone"], lesson["misses"], lesson["proven"] = False, 0, False
 
 
 @jit(inner=True)
@@ -101,7 +100,8 @@ def learn(learner: Learner, lesson: np.void, walks: Records, cell: Cell) -> None
     noise.follow_level(lesson["noise"], max(cell.noise_variance, _LEAST_NOISE * square), cell.numbers)
     white = 2 * lesson["noise"]["variance"] / cell.numbers
     scatter, pilot = white * lesson["noise"]["colour"], lesson["pilot"]
-    if pilot and filters["chosen"] != FIRST and _filter_has_slipped(lesson, walks[pilot - 1], cell, scatter):
+    learnt = pilot > 0 and filters["chosen"] != FIRST
+    if learnt and _filter_has_slipped(learner.tuning, lesson, walks[pilot - 1], cell, scatter):
         bank.forget(filters)
     if pilot == 0 or _has_strayed(lesson, cell, strongest):
         _take_pilot(learner, lesson, walks, cell, strongest, scatter)
@@ -141,6 +141,7 @@ def _follow_phase(learner: Learner, lesson: np.void, measured: complex, scatter:
     gain += (size - amplitude / 2) * amplitude / scatter
     support = lesson["support"] + min(gain, tuning.support_rise)
     lesson["support"] = min(support, tuning.most_support) if support > 0 else 0.0
+    lesson["proven"] = support >= tuning.most_support or (lesson["proven"] and support > 0)
     if lesson["support"] == 0:
         bank.forget(filters)
 
@@ -169,7 +170,9 @@ def _speed(oscillator: np.void, cell: Cell) -> float:
 
 
 @jit(inner=True)
-def _filter_has_slipped(lesson: np.void, walks: np.void, cell: Cell, scatter: float) -> bool:
+def _filter_has_slipped(
+    tuning: AdaptationTuning, lesson: np.void, walks: np.void, cell: Cell, scatter: float
+) -> bool:
     """Whether the filter has missed the pilot for a while, by far more than its model allows."""
     filters, oscillator, square = (
         lesson["bank"],
@@ -182,11 +185,11 @@ def _filter_has_slipped(lesson: np.void, walks: np.void, cell: Cell, scatter: fl
         covariance[0, 0, chosen] + covariance[1, 1, chosen] + amplitudes.pace(walks)
     )
     missed = oscillator["missed"] > min(
-        _SLIP_DEVIATIONS**2 * expected + _LEAST_SLIP * square, 9 * scatter + square / 2
+        tuning.slip_deviations**2 * expected + _LEAST_SLIP * square, 9 * scatter + square / 2
     )
     lesson["misses"] = lesson["misses"] + 1 if missed else 0
     apart = filters["mean"][1, chosen] + 2 * filters["mean"][2, chosen] - _speed(oscillator, cell)
-    turned_away = apart**2 > 2 * _SLIP_DEVIATIONS**2 * covariance[1, 1, chosen] + _SLIP_RADIANS**2
+    turned_away = apart**2 > 2 * tuning.slip_deviations**2 * covariance[1, 1, chosen] + tuning.slip_radians**2
     # A model that is livelier than the first moves too fast for this comparison.
     stiff = filters["log_memory"][chosen] > filters["log_memory"][FIRST]
     return bool((stiff and turned_away) or lesson["misses"] >= _SLIP_CELLS)
@@ -211,7 +214,7 @@ def _take_pilot(
 ) -> None:
     """Start the banks from what the filter believes."""
     oscillator, mean, variances = cell.oscillators[pilot - 1], learner.scratch[0], learner.scratch[1]
-    measured, scale = oscillator["measured"], _DOUBT * (pilot * cell.samples) ** 2
+    measured, scale = oscillator["measured"], learner.tuning.start_doubt * (pilot * cell.samples) ** 2
     lesson["pilot"], lesson["amplitude"] = pilot, abs(oscillator["believed"])
     lesson["angle"], lesson["fundamental"], lesson["mixer"] = (
         math.atan2(measured.imag, measured.real),

@@ -17,9 +17,7 @@ from streamtrack.arrays import Floats
 def model_values(
     state: ReviewState, channel: int, first: Dynamics, order: int, any_prior: bool, cell_s: float
 ) -> dict[str, Any]:
-    """The chosen model in the terms of `Dynamics`. Each σ is that of a Matérn process as rough, at the first
-    ℓ.
-    """
+    """The chosen model as `Dynamics`. Each σ is that of a Matérn process as rough, at the first ℓ."""
     lesson = state.lessons[channel, 0]
     chosen = int(lesson["bank"]["chosen"])
     densities = state.learner.models.densities[:, chosen]

@@ -22,10 +22,6 @@ from streamtrack.filters.rings import (
 
 _SLIP_STEPS = 6
 """How far to go back when a track returns to the first model."""
-_LIVELIER = 0.2
-"""A fall in the log of the filter's memory that is worth a replay."""
-_FASTER = 30.0
-"""Likewise for the factor by which the amplitude's walk speeds up."""
 
 
 class ReviewState(NamedTuple):
@@ -92,7 +88,7 @@ def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
     mark["learnt"], mark["lone"] = chosen != FIRST, lesson["lone"]
     jitter = 0.0 if chosen == FIRST else state.learner.models.densities[PHASE, chosen]
-    steady = max(walk, jitter) < tuning.steady_walk
+    steady = max(walk, jitter) < (tuning.fading_walk if learnt and lesson["proven"] else tuning.steady_walk)
     mark["steady"] = steady and (learnt or (lesson["lone"] and settled and spec.tracks == 1))
     mark["support"] = lesson["support"] if learnt or mark["steady"] or (spec.narrow and settled) else 0.0
 
@@ -152,15 +148,15 @@ def _filter_variances(progress: Progress, track: int) -> tuple[float, float]:
 @jit(inner=True)
 def _learn_from_cell(state: ReviewState, progress: Progress, track: int, cell: Cell) -> None:
     lesson, walks = state.lessons[progress.channel, track], state.walks[progress.channel, track]
-    filters, pilot = lesson["bank"], max(lesson["pilot"], 1)
+    filters, pilot, tuning = lesson["bank"], max(lesson["pilot"], 1), state.learner.tuning
     before, pace_before = filters["chosen"], pace(walks[pilot - 1])
     learn(state.learner, lesson, walks, cell)
     chosen, cells = filters["chosen"], 0
     if chosen == FIRST and before != FIRST:
         cells = _SLIP_STEPS * state.cells_per_step
-    elif filters["log_memory"][chosen] < filters["log_memory"][before] - _LIVELIER:
+    elif filters["log_memory"][chosen] < filters["log_memory"][before] - tuning.replay_memory:
         cells = filters["cells"][chosen] + 1
-    elif chosen != FIRST and pace(walks[pilot - 1]) > _FASTER * pace_before:
+    elif chosen != FIRST and pace(walks[pilot - 1]) > tuning.replay_pace * pace_before:
         cells = 2 * state.cells_per_step
     if cells and lesson["support"] > 0:
         # In its first step a track has yet to find its amplitude, for which only the first model has room.

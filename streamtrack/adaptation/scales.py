@@ -62,7 +62,7 @@ class SurveyScales:
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
         conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
         # The conditioner takes its first sample for the DC. Any other than the mean would leave a transient.
-        usable = newest[np.abs(newest) < LARGEST_SAMPLE]
+        usable = newest[np.abs(newest) < np.float64(LARGEST_SAMPLE)]
         newest = np.concatenate([[[usable.mean() if len(usable) else np.nan]], newest])
         parts = np.concatenate([conditioner.process(newest)[0], conditioner.flush()[0]])
         parts[np.isnan(parts)] = 0.0
@@ -94,6 +94,8 @@ class SurveyScales:
             plan, window_s = self.plan, self._usual_s * 2.0**scale
             # In a short window, a few cycles of ringing look like a line: a formant's, after each pulse.
             cycles = _RINGING_CYCLES if scale < 0 and self.settings.fmax == "auto" else GUARD_CYCLES
-            floor_hz = max(plan.settings.clutter, 0.0 if plan.iq else cycles / window_s)
+            # Rumble that the clutter filter has cut off peaks just above it.
+            clutter_hz = plan.settings.clutter
+            floor_hz = clutter_hz + (cycles / window_s if clutter_hz or not plan.iq else 0.0)
             self._finders[scale] = Packed(make_line_finder(plan, self._length(scale), floor_hz, LineTuning()))
         return self._finders[scale]

@@ -10,7 +10,7 @@ from collections import deque
 from typing import NamedTuple
 
 from streamtrack.adaptation.scales import SurveyScales
-from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, Choice
+from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, Choice, suits_voices
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.detection.lines import Lines
 
@@ -23,12 +23,6 @@ _MERGING_SCALES = (-1, -2)
 """A series gains nothing from these scales, which only merge its harmonics."""
 _STEADY_SCALES = 4
 """A line that stays sharp in frames this many octaves longer is no voice."""
-_RELUCTANCE = 3
-"""Overtones must be this much stronger to come back than to be kept."""
-_RESOLVED_CYCLES = 5
-"""Harmonics that are fewer cycles a window apart hide one another."""
-_LOOK_WINDOWS = 2.5
-"""A look at less than this many of the windows in use counts for less."""
 
 
 class SurveyTuning(NamedTuple):
@@ -36,6 +30,8 @@ class SurveyTuning(NamedTuple):
 
     memory: float = 0.8
     """What is kept of the earlier looks at each new one."""
+    look_windows: float = 2.5
+    """A look at less than this many of the windows in use counts for less."""
     enough: float = 0.7
     """A scale will do if it explains this share of what the best one does."""
     too_little: float = 0.5
@@ -56,10 +52,14 @@ class SurveyTuning(NamedTuple):
     """A resting survey wakes when the power that is followed changes by this factor."""
     overtones: float = 0.01
     """Further harmonics are modelled when they have this share of the highest one's power."""
+    reluctance: float = 3.0
+    """Overtones must be this much stronger to come back than to be kept."""
+    resolved_cycles: float = 5.0
+    """Harmonics that are fewer cycles a window apart hide one another."""
     clear: float = 50.0
     """Over the noise: a line must be this clear for the lack of overtones to mean anything."""
-    looks: float = 4.0
-    """At the usual scale, the clear looks needed to give up harmonics. A voice may lack them briefly."""
+    looks: float = 8.0
+    """At a voice's scale, the clear looks needed to give up harmonics. A voice may lack them briefly."""
 
 
 class Survey:
@@ -125,12 +125,17 @@ class Survey:
             return
         # Loud periods count for more, but by amplitude and not by power, so that none rules for long.
         share = min(
-            1.0, fresh * max(self._rest, 1) / (_LOOK_WINDOWS * self._scales.input_samples(self._scale))
+            1.0,
+            fresh
+            * max(self._rest, 1)
+            / (self._tuning.look_windows * self._scales.input_samples(self._scale)),
         )
         memory, weight = self._tuning.memory**share, share / math.sqrt(highest) / math.sqrt(loudest)
         for scale, explained in self._explained.items():
             self._explained[scale] = memory * explained + weight * powers.get(scale, 0.0)
         if (scale := self._best_scale(powers)) != self._scale:
+            if self._scale < scale == 0:  # What needed short frames was another sound, such as a hiss.
+                self.choice = self.choice._replace(harmonics=None)
             self._scale = scale
             self._heard.clear()
             self._forget_longer_scales()
@@ -219,22 +224,28 @@ class Survey:
         looks = sum(lines.ratio > clear for lines in self._heard)
         if looks < (2 if self._scales.settings.tracks == 1 else 1):
             return self.choice.harmonics
-        share *= _RELUCTANCE if self.choice.harmonics == 1 else 1
+        share *= self._tuning.reluctance if self.choice.harmonics == 1 else 1
         least = share * sum(lines.power for lines in self._heard)
         beyond_one = sum(lines.beyond_one for lines in self._heard) > least
         beyond_three = sum(lines.beyond_three for lines in self._heard) > least
         window_s = self._scales.window_s(self._scale)
-        crowded = min(abs(lines.fundamental_hz) for lines in self._heard) * window_s < _RESOLVED_CYCLES
+        crowded = (
+            min(abs(lines.fundamental_hz) for lines in self._heard) * window_s < self._tuning.resolved_cycles
+        )
         needed = HARMONIC_CHOICES[beyond_one + (beyond_three or (beyond_one and crowded))]
-        hasty = self._scale == 0 and self._scales.settings.tracks == 1 and looks < self._tuning.looks
-        return max(needed, self.choice.harmonics or self._scales.first_harmonics) if hasty else needed
+        now = self.choice.harmonics or self._scales.first_harmonics
+        may_be_voice = suits_voices(window_s) and self._scales.settings.tracks == 1
+        if needed < now and may_be_voice and looks < self._tuning.looks:
+            self._rest = self._resting = 0
+            return now
+        return needed
 
     def _choose(self, locked: bool) -> None:
         before, window_s, harmonics = self.choice, self._scales.window_s(self._scale), self._harmonics()
         lows_hz = [lines.peak_hz if harmonics == 1 else lines.fundamental_hz for lines in self._heard]
         lowest_hz = min(lows_hz) if len(lows_hz) > 1 else 0.0
         reach_hz = max((abs(lines.peak_hz) for lines in self._heard), default=0.0)
-        if locked and (window_s, harmonics) == (before.window_s, before.harmonics):
+        if locked and harmonics == 1 and (window_s, harmonics) == (before.window_s, before.harmonics):
             # A narrower band is not worth starting again what the filter has learnt.
             lowest_hz, reach_hz = min(lowest_hz, before.lowest_hz), max(reach_hz, before.reach_hz)
         if (window_s, harmonics) != (before.window_s, before.harmonics):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 class AdaptationTuning(NamedTuple):
     # Changing from one model to another.
-    first_cost: float = 8.0
+    first_cost: float = 11.0
     """To leave the model that a track starts with."""
-    first_cost_with_harmonics: float = 80.0
-    """The same where there are several harmonics, since such a sound is usually a voice that soon moves."""
-    lone_share: float = 0.01
+    first_cost_with_harmonics: float = 200.0
+    """The same for several harmonics at a voice's time scale. Such a sound usually soon moves."""
+    lone_share: float = 0.003
     """A track whose overtones have less than this share of the fundamental's power counts as one line."""
     livelier_cost: float = 10.0
     leap_cost: float = 2.0
@@ -24,6 +24,20 @@ class AdaptationTuning(NamedTuple):
     """Favours Matérn 5/2, which smooths better than a rougher model that forecasts equally well."""
     amplitude_cost: float = 8.0
     """To change how fast a harmonic's amplitude is taken to wander."""
+    most_wander: float = 1000.0
+    most_wander_with_harmonics: float = 3.0
+    """The liveliest model's variance over the preset's. A livelier filter wanders off between harmonics."""
+    start_doubt: float = 2.0
+    """The bank starts from the filter's belief, with its variances multiplied by this."""
+
+    # Going back over the last few steps.
+    replay_memory: float = 0.2
+    """A fall in the log of the filter's memory that is worth a replay."""
+    replay_pace: float = 30.0
+    """Likewise for the factor by which the amplitude's walk speeds up."""
+    slip_deviations: float = 5.0
+    slip_radians: float = 0.3
+    """The filter has slipped when it is this far from the bank, in standard deviations and in a cell."""
 
     # What the filter is given.
     fade_cells: float = 8.0
@@ -38,8 +52,9 @@ class AdaptationTuning(NamedTuple):
     support_rise: float = 4.0
     """The most that one cell can add."""
     steady_walk: float = 0.02
-    """A line is steady if its phase and its relative amplitude each gain less variance than this in a cell.
-    """
+    """A line is steady if its phase and its relative amplitude gain less variance than this in a cell."""
+    fading_walk: float = 0.06
+    """The same, for a learnt line that has had the most support. Noise could pass for one that fades so."""
     narrow_steps: float = 8.0
     """In a narrow band, the steps after which even the first model may hold a line without the detector."""
     series_steps: float = 60.0

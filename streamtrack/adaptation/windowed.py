@@ -30,17 +30,13 @@ from streamtrack.adaptation.review import ReviewState, review
 from streamtrack.adaptation.tuning import AdaptationTuning
 from streamtrack.arrays import Floats
 from streamtrack.compiler.callback import Binding
-from streamtrack.conditioning.plan import STEPS_PER_WINDOW, Plan
+from streamtrack.conditioning.plan import STEPS_PER_WINDOW, Plan, suits_voices
 from streamtrack.filters.coefficients import build_coefficients
 from streamtrack.filters.layout import coefficient_slots
 from streamtrack.model.structure import PRIOR_ORDERS, Structure
 
 LEAST_MISFIT = 1e-10
 _FEWEST_CELL_SAMPLES = 8
-_MOST_WANDER_WITH_HARMONICS, _MOST_WANDER = 3.0, 1000.0
-"""Variances over the preset's. A filter that is much livelier than its detector wanders off between
-harmonics.
-"""
 
 
 class ChoosingAdapter(Adapter):
@@ -57,6 +53,9 @@ class ChoosingAdapter(Adapter):
 
     def first_coefficients(self) -> Floats:
         return np.asarray(self._state.coefficients[FIRST])
+
+    def has_learnt(self, channel: int) -> bool:
+        return bool((self._state.lessons[channel]["bank"]["chosen"] != FIRST).any())
 
     def _coefficients_of(self, dynamics: Dynamics) -> Floats:
         return build_coefficients(self.structure, self.parameters(dynamics), 1 / self.plan.rate)
@@ -102,8 +101,7 @@ class WindowedAdapter(ChoosingAdapter):
     """``params="adapt"``. Each track starts with the preset's dynamics, and leaves them for likelier ones.
 
     Args:
-        any_prior: The prior was left on ``"auto"``. The plan's is then Matérn 5/2, which holds the rougher
-            ones.
+        any_prior: The prior was left on ``"auto"``. The plan's is then Matérn 5/2, which holds the others.
     """
 
     def __init__(self, plan: Plan, channels: int, any_prior: bool) -> None:
@@ -119,17 +117,18 @@ class WindowedAdapter(ChoosingAdapter):
             self.first = within_band(self.first, plan, order)
         self._usual = densities_of(usual, order, self._cell_s)
         densities = grid((ROUGH, SMOOTH, WALK) if any_prior else (order,))
-        most = _MOST_WANDER if plan.harmonics == 1 else _MOST_WANDER_WITH_HARMONICS
+        most = self._tuning.most_wander if plan.harmonics == 1 else self._tuning.most_wander_with_harmonics
         densities = densities[
             wander(densities, self._window_cells) <= most * wander(self._usual, self._window_cells)
         ]
         first = self._first_row(replace(self.structure, prior=prior))
+        cost, may_be_voice = self._tuning.first_cost, suits_voices(plan.window_s)
         self._bind(
             np.vstack([densities_of(self.first, order, self._cell_s), densities]),
             np.vstack([first, self._rows_for(densities, first)]),
             np.array([self.first.misfit, *[LEAST_MISFIT] * len(densities)]),
             first_in_hertz=FIRST + 1,
-            first_costs=(self._tuning.first_cost, self._tuning.first_cost_with_harmonics),
+            first_costs=(cost, self._tuning.first_cost_with_harmonics if may_be_voice else cost),
         )
 
     def describe(self, channel: int) -> dict[str, Any]:
@@ -138,9 +137,7 @@ class WindowedAdapter(ChoosingAdapter):
         return model_values(state, channel, self.first, order, self._any_prior, cell_s) | learnt
 
     def _first_row(self, own: Structure) -> Floats:
-        """The first model's coefficients. Where its ``own`` prior is rougher than the kernel's, V″ is held at
-        0.
-        """
+        """The first model's coefficients. Where its ``own`` prior is the rougher one, V″ is held at 0."""
         built = build_coefficients(own, self.parameters(self.first), 1 / self.plan.rate)
         slots, padding = coefficient_slots(own), (0, self.structure.order - own.order)
         transition, noise = (
@@ -150,9 +147,7 @@ class WindowedAdapter(ChoosingAdapter):
         return self._with_priors(self._coefficients_of(self.first), transition, noise)
 
     def _rows_for(self, densities: Floats, first: Floats) -> Floats:
-        """The other models' coefficients. They have no pull toward the band's centre, which would bias a
-        tone.
-        """
+        """The other models' coefficients. They have no pull to the centre, which would bias a tone."""
         structure, slots = self.structure, coefficient_slots(self.structure)
         order, step_s = structure.order, (0.5 if structure.continuous else 1.0) / self.plan.rate
         # The first model's σ is known both in Hz and in the units of V.

@@ -166,6 +166,11 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     )
 
 
+def suits_voices(window_s: float) -> bool:
+    """Whether speech and singing can be followed at this time scale."""
+    return USUAL_WINDOW_S / 3 < window_s < 1.5 * USUAL_WINDOW_S
+
+
 def allowed_band(settings: Settings, sample_rate: float, iq: bool) -> tuple[float, float]:
     """The widest band that the settings and the stream allow. A preset's band is cut to fit the stream."""
     nyquist, top = sample_rate / 2, _TOP * sample_rate

@@ -197,8 +197,7 @@ def find_lines(finder: LineFinder, samples: Floats, end: int, frames: int, gain:
             continue
         hz, level = _peak(finder, best)
         ratio = math.exp(level - finder.background[best])
-        # The noise level is itself estimated, which gives this F statistic's likelihood in place of the
-        # ratio.
+        # The noise level is itself estimated, so an F statistic's likelihood takes the ratio's place.
         net = finder.noise_bins * math.log1p(ratio / finder.noise_bins) - price
         gain = min(max(gain + min(net, 2 / 3 * tuning.sure_gain), 0.0), 1.5 * tuning.sure_gain)
         if gain >= tuning.sure_gain and net > 0:

@@ -23,9 +23,7 @@ SUMMARY = np.dtype([("silent", np.float32), ("top", np.float32), ("best", np.int
 
 
 class PathCosts(NamedTuple):
-    """What a path pays, in the units of the evidence. They are searched for together with the comb's
-    constants.
-    """
+    """What a path pays, in the units of the evidence. They are searched for with the comb's constants."""
 
     glide: float = 0.044
     """For each candidate that it moves in a step."""

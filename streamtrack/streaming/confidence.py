@@ -98,13 +98,13 @@ def confidence(
     odds += tuning.drop_weight * _log_ratio(after["power"], now["power"], -3.0)
     available = max(level["power"] - estimate.others_power, estimate.power)
     odds += tuning.share_weight * _log_ratio(estimate.power, available, -3.0)
-    # A weak line that adaptation has followed for long needs no detector. Support falls only after it has
-    # gone.
+    # A weak line that adaptation has followed for long needs no detector.
+    # Support falls only after the line has gone, so the next few frames count too.
     support = math.inf
     for frame in range(min(earlier, head // step), min(earlier + _RISE_STEPS, head // step) + 1):
         mark = channel.marks[frame_slot(spec, ring, frame), track]
         support = min(support, mark["support"] if mark["steady"] else 0.0)
     if support > 0:
         supported = min(tuning.support_weight * (support - tuning.sure_support), _SUREST_ODDS)
-        odds = max(odds, supported + faded)
+        odds = max(odds, supported + tuning.support_fade_weight * faded)
     return 1 / (1 + math.exp(-odds))

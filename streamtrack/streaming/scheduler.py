@@ -28,8 +28,8 @@ _PIECE_SAMPLES = 2**14  # Long chunks are cut up, so that working memory stays s
 _WORTH_THREADS = 2**14
 _LONGEST_GAP_HOPS = 1000
 _LONGEST_GAP_SAMPLES = 2**22
-_WARM_UP_WINDOWS = 16
-"""A new engine first runs over this much of the past, from which it learns its model."""
+_WARM_UP_WINDOWS, _RELEARNING_WINDOWS = 16, 64
+"""How much of the past a new engine first runs over. The second is for a model to be learnt again."""
 _FIRST_GUESS_PERIODS = 8
 
 
@@ -226,7 +226,9 @@ class Scheduler:
             if replace(plan.settings, lag=0.0) == replace(old.engine.plan.settings, lag=0.0):
                 return
             check_memory(plan, self.channels, ring_blocks(plan))
-            warm_up = math.ceil(_WARM_UP_WINDOWS * plan.window_s * self.sample_rate)
+            learnt = old.engine.adapter.has_learnt(channel - old.channels.start)
+            windows = _RELEARNING_WINDOWS if learnt else _WARM_UP_WINDOWS
+            warm_up = math.ceil(windows * plan.window_s * self.sample_rate)
             wanted = self.position - math.floor(smoothed_s * self.sample_rate) + warm_up
             samples = self._recent.newest(channel, wanted)
             new = self._assign(plan, slice(channel, channel + 1), self.position - len(samples))

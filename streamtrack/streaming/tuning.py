@@ -60,8 +60,8 @@ class Tuning(NamedTuple):
     blind_weight: float = 0.8
     """Against a row that no later step has been seen for, as a live one."""
     support_weight: float = 0.2
-    """Where adaptation has learnt a model, the log odds are at least this times the support beyond
-    `sure_support`.
-    """
+    """For a steady line, the log odds are at least this times the support beyond `sure_support`."""
+    support_fade_weight: float = 3.0
+    """As `fade_weight`, for those odds: a steady line in a louder sound's pause is background."""
     fade_decay: float = 0.015
     """The share of the recent peak of power that is forgotten in a step."""
