@@ -11,6 +11,7 @@ import tempfile
 import time
 import tracemalloc
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +132,22 @@ def voice():
     at_most(1, "The whole recording; beside Praat", whole, praat)
 
 
+def adapting():
+    heading('params="adapt", % of a core; beside "fixed"')
+    cases = {
+        "A sweep, undecimated, J=1": (noisy_sweeps(10), UNDECIMATED),
+        "A sweep, doppler": (noisy_sweeps(10), {"preset": "doppler"}),
+        "A sweep, no options": (noisy_sweeps(10), {}),
+        "Sung notes, no options": (sung_phrases(), {}),
+    }
+    for name, (samples, settings) in cases.items():
+        runs = [
+            partial(streamtrack.track, samples, SAMPLE_RATE, params=params, **settings)
+            for params in ("adapt", "fixed")
+        ]
+        at_most(2, name, *cpu_seconds(*runs) * (100 * SAMPLE_RATE / len(samples)))
+
+
 def scaling():
     heading("Ten times as much; beside itself")
     samples, given = noisy_sweeps(10), WINDOWS["window given"]
@@ -185,6 +202,7 @@ SECTIONS = {
     "whole": whole_calls,
     "cores": cores,
     "voice": voice,
+    "adapt": adapting,
     "scaling": scaling,
     "start": start_up,
 }

@@ -2,8 +2,8 @@
 
 Run as ``python -m benchmarks.tuning GROUP ... [--recordings FOLDER]``. This is a compass search. It tries
 each constant a step higher and a step lower, on the scoreboard's quick subset. It keeps a move that gains on
-one set of seeds and then again on another, and it ends when nothing moves. The constants in the source are
-such an end point. After a change of design, run it again and copy what it prints into the source.
+one set of seeds and then again on another, and it ends when nothing moves. After a change of design, run
+it again and copy what it prints into the source. Then run the whole scoreboard, which sees more conditions.
 
 It never sees the seed that the scoreboard records, or the held-out sentences.
 """

@@ -23,7 +23,7 @@ SETUPS = {"preset": "voice", "no options": "auto"}
 HELD_OUT = slice(1, None, 4)
 """The sentences that no constant was tuned on."""
 QUICK_SENTENCES = slice(0, None, 4)
-QUICK_CONDITIONS = {"noise": ("clean", "white 0"), "scenes": ("room+scene",)}
+QUICK_CONDITIONS = {"noise": ("clean", "white -5"), "scenes": ("room+scene",)}
 CONFIDENCE_EDGES = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.01)
 
 

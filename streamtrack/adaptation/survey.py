@@ -9,10 +9,13 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
 from streamtrack.adaptation.scales import SurveyScales
 from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, Choice, suits_voices
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.detection.lines import Lines
+from streamtrack.limits import LARGEST_SAMPLE
 
 HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)
 """Few, because each is a kernel to compile."""
@@ -81,10 +84,11 @@ class Survey:
         """The samples looked at since the scale in use last showed a clear line."""
         self._rest = self._resting = 0
 
-    def due(self, locked: bool, followed: float) -> bool:
+    def due(self, recent: RecentInput, fresh: int, locked: bool, followed: float) -> bool:
         """Called once a period. While the tracker holds lock, surveys grow rarer.
 
         A plan that was chosen for one sound is looked at again as soon as the tracker follows another.
+        The arguments are those of `revise`.
         """
         self._resting -= 1
         chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
@@ -94,7 +98,9 @@ class Survey:
         if not locked or (chosen and not last / change < followed < last * change):
             self._rest = 0
         elif self._resting > 0:
-            return False
+            if not self._may_hide_louder(recent, fresh, followed):
+                return False
+            self._rest = 0
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
         return True
 
@@ -145,6 +151,14 @@ class Survey:
             )
             self._heard.append(lines)
         self._choose(locked)
+
+    def _may_hide_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
+        """Whether the input has the power for a far louder line, outside the band of the one in hand."""
+        if not fresh:
+            return False
+        samples = recent.newest(self._channel, fresh)
+        usable = samples[np.abs(samples) < np.float64(LARGEST_SAMPLE)]
+        return len(usable) > 0 and float(np.var(usable * np.float64(1))) > self._tuning.louder * followed
 
     def _start_afresh(self) -> None:
         """What was chosen for a background says nothing of a sound that is far louder."""

@@ -208,7 +208,7 @@ class Scheduler:
             locked, followed = bool(self._tally.locked[channel]), float(self._tally.followed[channel])
             if locked:
                 self._last_locked[channel] = self.position
-            if survey.due(locked, followed):
+            if survey.due(self._recent, fresh, locked, followed):
                 before = survey.choice
                 survey.revise(self._recent, fresh, locked, followed, ended)
                 if survey.choice != before:

@@ -90,6 +90,18 @@ def test_a_weak_slow_line_is_locked_within_seconds():
     assert live.frequency_hz == pytest.approx(700, abs=0.5)
 
 
+@pytest.mark.parametrize("onset_s", [4.0, 4.5, 5.0])
+def test_a_faint_line_does_not_hide_a_brief_loud_one_outside_its_band(onset_s):
+    rate, time_s = 16_000, np.arange(6 * 16_000) / 16_000
+    faint = noisy(tone(np.full(len(time_s), 4000.0), rate), rate, -10, seed=0)
+    sounding = (time_s > onset_s) & (time_s < onset_s + 0.45)
+    rows = streamtrack.track(faint + 10 * sounding * np.sin(2 * np.pi * 200 * time_s), rate, preset="doppler")
+    assert rows.frequency_hz[(rows.time_s > 3) & (rows.time_s < 3.5)] == pytest.approx(4000, abs=1)
+    during = rows[(rows.time_s > onset_s + 0.1) & (rows.time_s < onset_s + 0.4)]
+    assert during.locked.all()
+    assert during.frequency_hz == pytest.approx(200, abs=2)
+
+
 def test_the_filter_setting_is_honoured():
     samples, _ = vibrato()
     ekf, ckf = (streamtrack.track(samples, RATE, filter=name, **ADAPT) for name in ("ekf", "ckf"))
