@@ -98,7 +98,7 @@ class Survey:
         if not locked or (chosen and not last / change < followed < last * change):
             self._rest = 0
         elif self._resting > 0:
-            if not self._may_hide_louder(recent, fresh, followed):
+            if not self._hears_louder(recent, fresh, followed):
                 return False
             self._rest = 0
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
@@ -152,13 +152,14 @@ class Survey:
             self._heard.append(lines)
         self._choose(locked)
 
-    def _may_hide_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
-        """Whether the input has the power for a far louder line, outside the band of the one in hand."""
-        if not fresh:
+    def _hears_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
+        """Whether a far louder line has begun. The tracker cannot tell, since it may be outside its band."""
+        least, samples = self._tuning.louder * followed, recent.newest(self._channel, max(fresh, 1))
+        usable = samples[np.abs(samples) < np.float64(LARGEST_SAMPLE)] * np.float64(1)
+        if not len(usable) or 2 * np.var(usable) < least:
             return False
-        samples = recent.newest(self._channel, fresh)
-        usable = samples[np.abs(samples) < np.float64(LARGEST_SAMPLE)]
-        return len(usable) > 0 and float(np.var(usable * np.float64(1))) > self._tuning.louder * followed
+        seen = self._scales.look(recent, self._channel, fresh, {0: 0.0}, ended=False)
+        return any(lines.power > least for lines in seen.values())
 
     def _start_afresh(self) -> None:
         """What was chosen for a background says nothing of a sound that is far louder."""
