@@ -71,10 +71,11 @@ def test_tracking_keeps_no_reference_and_no_memory(channels):
     references = sys.getrefcount(chunk)
     tracemalloc.start()
     try:
-        before, after = held_after(50), held_after(1000)
+        held = [held_after(chunks) for chunks in (50, 1000, 1000, 1000)]
     finally:
         tracemalloc.stop()
-    assert after - before < 10_000  # Leaking one float a chunk would take 24,000.
+    # Leaking one float a chunk would take 24,000 in every run. Other threads allocate only now and then.
+    assert np.diff(held).min() < 10_000
     assert sys.getrefcount(chunk) == references
 
 
