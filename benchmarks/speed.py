@@ -24,6 +24,7 @@ from streamtrack.model.simulation import sweep
 from streamtrack.model.structure import Structure
 
 UNDECIMATED = {"harmonics": 1, "fmin": 500, "fmax": 2000, "decimate": False, "hop": 0.01, "lag": 0.05}
+FIXED = UNDECIMATED | {"params": "fixed"}
 WINDOWS = {"window given": {"window": 0.04}, "window auto": {}}
 CHANNELS = 64
 CHUNK = SAMPLE_RATE // 50
@@ -39,7 +40,7 @@ def tracking(samples, **settings):
     """A function that tracks the sweeps. It is run once now, to check that it follows them."""
 
     def run():
-        return streamtrack.track(samples, SAMPLE_RATE, **UNDECIMATED | settings)
+        return streamtrack.track(samples, SAMPLE_RATE, **FIXED | settings)
 
     rows = run()
     error_hz = rows.frequency_hz - (1000 + 200 * rows.time_s * SAMPLE_RATE / len(samples))
@@ -156,7 +157,7 @@ def scaling():
 
     def streaming(repeats):
         chunks = samples.reshape(-1, 10 * CHUNK)
-        return lambda: stream((chunk for _ in range(repeats) for chunk in chunks), **UNDECIMATED)
+        return lambda: stream((chunk for _ in range(repeats) for chunk in chunks), **FIXED)
 
     def peak_megabytes(run):
         tracemalloc.start()
