@@ -48,12 +48,13 @@ def learnt_values(
     chosen, running = int(lesson["bank"]["chosen"]), bool(lesson["pilot"])
     variance = float(wander(state.learner.models.densities[:, chosen], window_cells))
     cells = (lesson["frame"] - lesson["started"]) * state.cells_per_step
+    memory = math.exp(np.clip(lesson["bank"]["log_memory"][chosen], 0, 50))  # At least one cell.
     amplitudes = np.abs(walks["mean"][np.arange(len(walks)), walks["chosen"]])
     return {
         "learnt": chosen != FIRST,
         "agility": math.sqrt(variance / wander(usual, window_cells)),
         "wander_hz": math.sqrt(variance) / (math.tau * cell_s),
-        "memory_s": float(min(math.exp(min(lesson["bank"]["log_memory"][chosen], 50)), cells) * cell_s),
+        "memory_s": float(min(memory, cells) * cell_s),
         "noise_rms": math.sqrt(lesson["noise"]["variance"]) if running else 0.0,
         "harmonic_amplitudes": (amplitudes if running else np.zeros(len(walks))).tolist(),
     }

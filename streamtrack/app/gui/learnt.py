@@ -1,9 +1,13 @@
 """The model's parameters in a user's words, for the panel."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from streamtrack.app.messages import printable
+
+_MOST_HARMONICS = 6
+"""As many as fit the panel."""
 
 
 class Wording(NamedTuple):
@@ -17,7 +21,7 @@ _LEARNT = {
     "wander_hz": Wording("Wander in a window", " Hz", "How far the frequency strays from its forecast"),
     "memory_s": Wording("Averages over", " s", "How much of the past each estimate rests on"),
     "noise_rms": Wording("Noise (RMS)", "", "In the input's units, within the band that is kept"),
-    "harmonic_amplitudes": Wording("Harmonics", "", "Each one's amplitude, from the fundamental up"),
+    "harmonic_amplitudes": Wording("Harmonics", " %", "Each one's amplitude, beside the strongest"),
 }
 _FIXED = {
     "length_scale_s": Wording("Frequency memory", " s", "ℓ: how long the frequency remembers"),
@@ -39,8 +43,17 @@ def heading_for(parameters: Mapping[str, Any]) -> str:
 def lines_for(parameters: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     """A label, a value and a tip for each. A remote tracker's parameters could be anything."""
     for name, wording in (_LEARNT if "learnt" in parameters else _FIXED).items():
-        if parameters.get(name) is not None:
-            yield wording.label, printable(plain_text(parameters[name], 3)[:40]) + wording.unit, wording.tip
+        if (value := parameters.get(name)) is not None:
+            shown = _percentages(value) if name == "harmonic_amplitudes" else value
+            yield wording.label, printable(plain_text(shown, 3)[:40]) + wording.unit, wording.tip
+
+
+def _percentages(amplitudes: Any) -> Any:
+    if not isinstance(amplitudes, list) or not all(
+        isinstance(it, float) and 0 <= it < math.inf for it in amplitudes
+    ):
+        return amplitudes
+    return [round(100 * (it / (max(amplitudes) or 1.0))) for it in amplitudes[:_MOST_HARMONICS]]
 
 
 def plain_text(value: Any, digits: int = 4) -> str:
