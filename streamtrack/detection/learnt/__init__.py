@@ -1,1 +1,0 @@
-"""A detector for voices and instruments, which scores its candidates with a small trained network."""

@@ -1,1 +1,0 @@
-"""Trains the learnt detector on generated sound. ``python -m training`` reproduces the packaged weights."""
