@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.conditioner import Conditioner
@@ -20,6 +21,16 @@ _SHORTEST_SAMPLES = 16
 _MOST_LONGER_SCALES = 7
 _LONGEST_INPUT_SAMPLES = 2**17
 _RINGING_CYCLES = 6
+
+
+def _usable(samples: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(samples[np.abs(samples) < np.float64(LARGEST_SAMPLE)])
+
+
+def most_power(recent: RecentInput, channel: int, fresh: int) -> float:
+    """The largest squared amplitude that a line in the ``fresh`` samples could have, from their variance."""
+    usable = _usable(recent.newest(channel, max(fresh, 1)))
+    return 2 * float(np.var(usable * np.float64(1))) if len(usable) else -math.inf
 
 
 class SurveyScales:
@@ -62,7 +73,7 @@ class SurveyScales:
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
         conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
         # The conditioner takes its first sample for the DC. Any other than the mean would leave a transient.
-        usable = newest[np.abs(newest) < np.float64(LARGEST_SAMPLE)]
+        usable = _usable(newest)
         newest = np.concatenate([[[usable.mean() if len(usable) else np.nan]], newest])
         parts = np.concatenate([conditioner.process(newest)[0], conditioner.flush()[0]])
         parts[np.isnan(parts)] = 0.0

@@ -9,13 +9,10 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-
-from streamtrack.adaptation.scales import SurveyScales
+from streamtrack.adaptation.scales import SurveyScales, most_power
 from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, Choice, suits_voices
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.detection.lines import Lines
-from streamtrack.limits import LARGEST_SAMPLE
 
 HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)
 """Few, because each is a kernel to compile."""
@@ -95,12 +92,11 @@ class Survey:
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
         if locked and self._scales.settings.tracks > 1 and self._heard:
             return False  # A new plan would number the tracks afresh.
-        if not locked or (chosen and not last / change < followed < last * change):
+        changed = not locked or (chosen and not last / change < followed < last * change)
+        if changed or (self._resting > 0 and self._hears_louder(recent, fresh, followed)):
             self._rest = 0
         elif self._resting > 0:
-            if not self._hears_louder(recent, fresh, followed):
-                return False
-            self._rest = 0
+            return False
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
         return True
 
@@ -154,9 +150,8 @@ class Survey:
 
     def _hears_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
         """Whether a far louder line has begun. The tracker cannot tell, since it may be outside its band."""
-        least, samples = self._tuning.louder * followed, recent.newest(self._channel, max(fresh, 1))
-        usable = samples[np.abs(samples) < np.float64(LARGEST_SAMPLE)] * np.float64(1)
-        if not len(usable) or 2 * np.var(usable) < least:
+        least = self._tuning.louder * followed
+        if most_power(recent, self._channel, fresh) < least:
             return False
         seen = self._scales.look(recent, self._channel, fresh, {0: 0.0}, ended=False)
         return any(lines.power > least for lines in seen.values())
