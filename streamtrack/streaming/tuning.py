@@ -47,7 +47,7 @@ class Tuning(NamedTuple):
     disagreement_weight: float = 3.4
     """Per cycle per window between the filter and the path."""
     cut_weight: float = 1.5
-    """Against the first step after a start."""
+    """Against the first step after a start. The search prefers 2.1, which lowers the F1 of clean speech."""
     std_weight: float = 1.8
     learnt_std: float = 0.07
     """Cycles per window: what the interval of a learnt model counts as."""

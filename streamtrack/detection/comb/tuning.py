@@ -52,4 +52,7 @@ class CombTuning(NamedTuple):
     haste: float = 0.7
     """How far the newest frames, which only the short windows have reached, count as whole ones."""
     coarsest: float = 0.2
-    """Cycles per window: the most that a candidate's spacing is reported as."""
+    """Cycles per window: the most that a candidate's spacing is reported as.
+
+    A lower value restarts the filter sooner in a fade, but puts glitches in lively tracks.
+    """
