@@ -135,6 +135,8 @@ def _follow_phase(learner: Learner, lesson: np.void, measured: complex, scatter:
     order, amplitude = lesson["order"], lesson["amplitude"]
     angle, size, variance = math.atan2(measured.imag, measured.real), abs(measured), scatter / amplitude**2
     first_cost = learner.first_cost if lesson["lone"] else learner.first_cost_with_harmonics
+    if lesson["frame"] - lesson["started"] > tuning.held_steps:
+        first_cost = min(first_cost, tuning.held_cost)
     bank.restart_stragglers(filters, models, tuning, first_cost)
     bank.predict(filters, models, order**2, fade_share(tuning, walk, amplitude**2) * walk / amplitude**2)
     bank.update(filters, learner.bonuses, angle, size / amplitude, variance, learner.scratch)

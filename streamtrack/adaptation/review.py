@@ -97,7 +97,7 @@ def _mark_support(state: ReviewState, progress: Progress, track: int) -> None:
     slot = frame_slot(spec, len(progress.rings.marks), progress.frame)
     mark, chosen, tuning = progress.rings.marks[slot, track], lesson["bank"]["chosen"], state.learner.tuning
     age = progress.frame - lesson["started"]
-    learnt = chosen != FIRST and spec.tracks == 1 and (lesson["lone"] or age > tuning.series_steps)
+    learnt = chosen != FIRST and (lesson["lone"] or age > tuning.series_steps)
     settled = age > tuning.narrow_steps
     walk = pace(state.walks[progress.channel, track, max(lesson["pilot"] - 1, 0)])
     mark["learnt"], mark["lone"] = chosen != FIRST, lesson["lone"]

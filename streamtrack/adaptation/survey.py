@@ -43,9 +43,15 @@ class SurveyTuning(NamedTuple):
     keep_series_from_longer: float = 0.8
     keep_series_from_steady: float = 0.25
     keep_line_from_longer: float = 1.2
+    keep_unlearnt_from_longer: float = 0.4
     """A scale is kept while this share of what its tracker has followed is more than its rival explains."""
     faint: float = 0.01
     """Lines this far below the recent ones are background, such as hum in a pause."""
+    pause: float = 0.25
+    pause_without_tune: float = 0.08
+    """A line that is this far below what was followed does not count against a pitched plan."""
+    tune: float = 1.15
+    """Lines whose frequencies span more than this ratio may be a tune."""
     louder: float = 10.0
     """A line that is this much above the recent ones is a new sound."""
     change: float = 2.0
@@ -76,6 +82,8 @@ class Followed(NamedTuple):
     """Their mean squared amplitude, counting only locked tracks."""
     series: bool
     """Whether adaptation has found overtones."""
+    learnt: bool
+    """Whether it has found a model that holds the line's phase."""
 
 
 class Survey:
@@ -93,9 +101,12 @@ class Survey:
         self._followed: deque[float] = deque(maxlen=_PERIODS_KEPT)
         self._loudest: deque[float] = deque([0.0], _PERIODS_KEPT)
         self._heard: deque[Lines] = deque(maxlen=_PERIODS_KEPT)
+        self._peaks_hz: deque[float] = deque(maxlen=_PERIODS_KEPT)
         self._since_clear = 0
         """The samples looked at since the scale in use last showed a clear line."""
         self._rest = self._resting = 0
+        self._tracker = Followed(False, 0.0, False, False)
+        """As it was at the last look."""
         self._idle = 0
         """The looks since the tracker last followed anything."""
         self._unfollowed = 0
@@ -107,7 +118,7 @@ class Survey:
         A plan that was chosen for one sound is looked at again as soon as the tracker follows another.
         The arguments are those of `revise`.
         """
-        locked, followed, _ = tracker
+        locked, followed = tracker.locked, tracker.power
         self._resting -= 1
         chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
@@ -123,7 +134,10 @@ class Survey:
 
     def revise(self, recent: RecentInput, fresh: int, tracker: Followed, ended: bool) -> None:
         """Revise the choice. The other arguments are those of `SurveyScales.look`."""
-        locked, followed, series = tracker
+        locked, followed = tracker.locked, tracker.power
+        # Noise in the empty harmonics of a lone line passes for overtones now and then, but not twice running.
+        series = all(it.locked and it.series for it in (tracker, self._tracker))
+        self._tracker = tracker
         self._idle = 0 if followed else self._idle + 1
         self._since_clear += fresh
         wanted = {
@@ -139,6 +153,7 @@ class Survey:
         if highest > self._tuning.louder * max(self._loudest):
             self._start_afresh()
         if self.choice.pitched:
+            self._peaks_hz.extend(lines.peak_hz for lines in seen.values() if lines.power)
             self._count_unfollowed(tracker, max(powers.values(), default=0.0))
             if self._unfollowed >= self._tuning.patience:  # What the network half followed holds no scale.
                 self._followed.clear()
@@ -172,17 +187,20 @@ class Survey:
             self._heard = deque(
                 (it for it in self._heard if it.power > self._tuning.faint * lines.power), _PERIODS_KEPT
             )
-            if locked and series and self.choice.pitched:  # Low harmonics are too close to show as lines.
+            # Low harmonics are too close to show as lines.
+            if series and self.choice.pitched and self._scale == 0:
                 lines = lines._replace(beyond_one=lines.power, beyond_three=lines.power)
             self._heard.append(lines)
         self._choose(locked)
 
     def _count_unfollowed(self, tracker: Followed, power: float) -> None:
         """A voice is clear at times, or else too weak to show. A line that is always weak is none."""
+        tuning = self._tuning
+        tune = max(self._peaks_hz, default=0.0) > tuning.tune * min(self._peaks_hz, default=0.0)
         if (tracker.locked and self._is_clear(0)) or (tracker.power and not power):
             self._unfollowed = 0
         # What is heard in the pauses of a louder sound can wait.
-        elif power > self._tuning.keep_series_from_steady * max(self._followed, default=0.0):
+        elif power > (tuning.pause if tune else tuning.pause_without_tune) * max(self._followed, default=0.0):
             self._unfollowed += 1
             self._rest = self._resting = 0
 
@@ -266,8 +284,11 @@ class Survey:
         """What a ``rival`` scale's line must explain to outweigh what the tracker follows."""
         tuning = self._tuning
         if lone:
-            lately = max(list(self._followed)[-_PERIODS_HELD_ALONE:])
-            return lately * tuning.keep_line_from_longer if rival > self._scale else 0.0
+            if rival <= self._scale:
+                return 0.0
+            if self._tracker.learnt and self._tracker.locked:  # The filter's memory is as long as it need be.
+                return max(list(self._followed)[-_PERIODS_HELD:]) * tuning.keep_line_from_longer
+            return max(list(self._followed)[-_PERIODS_HELD_ALONE:]) * tuning.keep_unlearnt_from_longer
         if rival > 0:
             steady = longest >= self._scale + _STEADY_SCALES
             return max(self._followed) * (

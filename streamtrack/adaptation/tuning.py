@@ -12,6 +12,9 @@ class AdaptationTuning(NamedTuple):
     """To leave the model that a track starts with."""
     first_cost_with_harmonics: float = 200.0
     """The same for several harmonics at a voice's time scale. Such a sound usually soon moves."""
+    held_steps: float = 100.0
+    held_cost: float = 30.0
+    """What that cost falls to, once the sound has lasted this long."""
     lone_share: float = 0.003
     """A track whose overtones have less than this share of the fundamental's power counts as one line."""
     livelier_cost: float = 10.0

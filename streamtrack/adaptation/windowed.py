@@ -38,7 +38,7 @@ from streamtrack.model.structure import PRIOR_ORDERS, Structure
 LEAST_MISFIT = 1e-10
 _FEWEST_CELL_SAMPLES = 8
 _PLAIN_OVERTONES = 0.25
-"""Of the fundamental's power. Noise in the empty harmonics of a weak tone comes to less."""
+"""Of the strongest harmonic's power, and beyond what noise gives the others."""
 
 
 class ChoosingAdapter(Adapter):
@@ -65,8 +65,9 @@ class ChoosingAdapter(Adapter):
 
     def has_overtones(self, channel: int) -> bool:
         walks = self._state.walks[channel, 0]
-        squares = np.abs(walks["mean"][np.arange(len(walks)), walks["chosen"]]) ** 2
-        return bool(squares[1:].sum() > _PLAIN_OVERTONES * squares[0])
+        chosen = np.arange(len(walks)), walks["chosen"]
+        squares = np.abs(walks["mean"][chosen]) ** 2 - 2 * walks["variance"][chosen]
+        return bool(squares.sum() > (1 + _PLAIN_OVERTONES) * squares.max() > 0)
 
     def _coefficients_of(self, dynamics: Dynamics) -> Floats:
         return build_coefficients(self.structure, self.parameters(dynamics), 1 / self.plan.rate)

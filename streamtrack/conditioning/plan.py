@@ -289,7 +289,8 @@ def _first_window(settings: Settings, sample_rate: float, low: float, high: floa
     """The time scale to start with: that of speech and music, unless the band rules it out."""
     # Adaptation holds a line with few cycles in a window, and the survey finds a longer one if it is needed.
     cycles = 6 if settings.params == "adapt" else 16
-    shortest = max(cycles / (abs(low) + abs(high)), 2 / (high - low), 32 / sample_rate)
+    samples = 32 if settings.tracks == 1 else 256  # Several lines must also be told apart.
+    shortest = max(cycles / (abs(low) + abs(high)), 2 / (high - low), samples / sample_rate)
     if settings.start_hz and low >= 0:
         shortest = max(shortest, _START_CYCLES / settings.start_hz)
     longest = 1000 / (high - low)

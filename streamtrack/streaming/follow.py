@@ -27,6 +27,8 @@ from streamtrack.streaming.tuning import Tuning
 
 _LASTING_FRAMES = 8
 _PURE_SHARE = 0.98
+_FRESH_STEPS = 3
+_GLIDE_SPANS, _SPAN_STEPS = 4, 5
 
 
 @jit(inner=True)
@@ -68,8 +70,52 @@ def _is_pure(spec: FilterSpec, state: Floats) -> bool:
 
 
 @jit(inner=True)
+def _steady_glide_hz(spec: FilterSpec, channel: ChannelRings, frame: int) -> float:
+    """The least that a pitch has moved in a step, if it has long moved one way. Otherwise 0."""
+    ring, least_hz, most_hz = len(channel.marks), math.inf, -math.inf
+    for later in range(frame, frame - _GLIDE_SPANS * _SPAN_STEPS, -_SPAN_STEPS):
+        if channel.marks[frame_slot(spec, ring, later), 0]["run"] < _SPAN_STEPS:
+            return 0.0
+        now, then = (
+            channel.states[frame_slot(spec, ring, later)],
+            channel.states[frame_slot(spec, ring, later - _SPAN_STEPS)],
+        )
+        moved_hz = (belief(spec, now, 0)[0] - belief(spec, then, 0)[0]) / _SPAN_STEPS
+        least_hz, most_hz = min(least_hz, moved_hz), max(most_hz, moved_hz)
+    return max(least_hz, 0.0) + min(most_hz, 0.0)
+
+
+@jit(inner=True)
+def _is_taken(
+    spec: FilterSpec, tuning: Tuning, channel: ChannelRings, frame: int, track: int, hz: float
+) -> bool:
+    """Whether another track is at ``hz``, or is about to start there.
+
+    Where lines cross, the detector sees one, and only the joint filter can tell them apart.
+    """
+    slot, before = (
+        frame_slot(spec, len(channel.marks), frame),
+        frame_slot(spec, len(channel.marks), frame - 1),
+    )
+    cycles = 1.0 if channel.marks[slot, track]["parked"] else tuning.crossing_cycles
+    for other in range(spec.tracks):
+        other_hz = channel.marks[before, other]["start_hz"]
+        if math.isnan(other_hz) and not channel.marks[slot, other]["parked"]:
+            other_hz = belief(spec, channel.states[slot], other)[0]
+        if other != track and abs(wrapped_hz(spec, other_hz - hz)) * spec.window_s < cycles:
+            return True
+    return False
+
+
+@jit(inner=True)
 def _disagrees(
-    spec: FilterSpec, tuning: Tuning, candidates: Candidates, channel: ChannelRings, frame: int, track: int
+    spec: FilterSpec,
+    tuning: Tuning,
+    candidates: Candidates,
+    channel: ChannelRings,
+    frame: int,
+    step: int,
+    track: int,
 ) -> bool:
     slot = frame_slot(spec, len(channel.marks), frame)
     mark = channel.marks[slot, track]
@@ -77,14 +123,8 @@ def _disagrees(
     # A frame that is centred in a gap, or past the end, holds too little to overrule the filter.
     if candidate == SILENT or not channel.records[slot, spec.sums.measurements]:
         return False
-    for other in range(spec.tracks):
-        # Where lines cross, the detector sees one, and only the joint filter can tell them apart.
-        if other != track and not channel.marks[slot, other]["parked"]:
-            apart_hz = belief(spec, channel.states[slot], other)[0] - candidates.frequency_hz[candidate]
-            if abs(wrapped_hz(spec, apart_hz)) * spec.window_s < (
-                1.0 if mark["parked"] else tuning.crossing_cycles
-            ):
-                return False
+    if _is_taken(spec, tuning, channel, frame, track, candidates.frequency_hz[candidate]):
+        return False
     hz, std_hz = belief(spec, channel.states[slot], track)
     if mark["support"] >= tuning.sure_support and not _overrules(
         spec, tuning, candidates, channel, frame, track, hz
@@ -100,6 +140,11 @@ def _disagrees(
     if mark["integrated"] > 0 or mark["beset"]:
         points = tuning.faint_tolerance
     apart_hz = wrapped_hz(spec, hz - candidates.frequency_hz[candidate])
+    if (
+        spec.lowpassed and step - frame < _FRESH_STEPS
+    ):  # A first verdict trails a long glide, which the filter does not.
+        late_hz = tuning.late_steps * _steady_glide_hz(spec, channel, frame)
+        apart_hz -= min(max(apart_hz, min(late_hz, 0.0)), max(late_hz, 0.0))
     return bool(mark["parked"] or not abs(apart_hz) < points * candidates.spacing_hz[candidate])
 
 
@@ -155,7 +200,7 @@ def _first_doubt(
         for track in range(spec.tracks):
             mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
             if mark["path"] != mark["checked"] and _disagrees(
-                spec, tuning, candidates, channel, frame, track
+                spec, tuning, candidates, channel, frame, step, track
             ):
                 return frame
     return step + 1
@@ -182,7 +227,7 @@ def follow_paths(
             _run_step(spec, tuning, channel, frame)
             agreed = True
             for track in range(spec.tracks):
-                if _disagrees(spec, tuning, candidates, channel, frame, track):
+                if _disagrees(spec, tuning, candidates, channel, frame, step, track):
                     _order_start(
                         spec, tuning, candidates, channel, frame, step - candidates.delay_steps, track
                     )

@@ -228,10 +228,9 @@ class Scheduler:
         self._tally.close_period()
         for channel, survey in enumerate(self._surveys):
             own = self.assignment_of(channel)
-            series = own.engine.adapter.has_overtones(channel - own.channels.start)
-            followed = Followed(
-                bool(self._tally.locked[channel]), float(self._tally.followed[channel]), series
-            )
+            adapter, lane = own.engine.adapter, channel - own.channels.start
+            locked, power = bool(self._tally.locked[channel]), float(self._tally.followed[channel])
+            followed = Followed(locked, power, adapter.has_overtones(lane), adapter.has_learnt(lane))
             if followed.locked:
                 self._last_locked[channel] = self.position
             if survey.due(self._recent, fresh, followed):

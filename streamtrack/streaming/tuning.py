@@ -16,6 +16,8 @@ class Tuning(NamedTuple):
     pitched_tolerance: float = 4.8
     pure_tolerance: float = 12.0
     """The tolerances for a voice or an instrument with and without overtones, which do not double."""
+    late_steps: float = 10.0
+    """By how much the first verdict on a pitch may trail a steady glide."""
     faint_tolerance: float = 2.5
     """The tolerance for a line that shows only over many frames, or that a louder one could drag off."""
     onset_std: float = 1.0
