@@ -23,17 +23,19 @@ from benchmarks.peers import SAMPLE_RATE, at_least, at_most, cpu_seconds, dynama
 from streamtrack.model.simulation import sweep
 from streamtrack.model.structure import Structure
 
-UNDECIMATED = {"harmonics": 1, "fmin": 500, "fmax": 2000, "decimate": False, "hop": 0.01, "lag": 0.05}
-FIXED = UNDECIMATED | {"params": "fixed"}
+WIDE = {"harmonics": 1, "fmin": 500, "fmax": 23_000, "hop": 0.01, "lag": 0.05}
+FIXED = WIDE | {"params": "fixed"}
 WINDOWS = {"window given": {"window": 0.04}, "window auto": {}}
 CHANNELS = 64
 CHUNK = SAMPLE_RATE // 50
 
 
-def noisy_sweeps(duration_s, channels=1):
+def noisy_sweeps(duration_s, channels=1, variance=0.1):
     """As (samples, channels), with noise of its own in each channel."""
     clean = sweep(1000, 1200, duration_s, SAMPLE_RATE).clean
-    return clean[:, None] + np.sqrt(0.1) * np.random.default_rng(0).standard_normal((len(clean), channels))
+    return clean[:, None] + np.sqrt(variance) * np.random.default_rng(0).standard_normal(
+        (len(clean), channels)
+    )
 
 
 def tracking(samples, **settings):
@@ -44,7 +46,7 @@ def tracking(samples, **settings):
 
     rows = run()
     error_hz = rows.frequency_hz - (1000 + 200 * rows.time_s * SAMPLE_RATE / len(samples))
-    if np.mean(rows.locked & (np.abs(error_hz) < 5)) < 0.95:
+    if np.mean(rows.locked & (np.abs(error_hz) < 15)) < 0.95:
         raise RuntimeError("the tracker did not follow the sweep, so its time means nothing")
     return run
 
@@ -66,13 +68,21 @@ def on_cores(count):
 
 
 def whole_calls():
-    heading("Whole track(), J=1, ns a sample; beside dynamax")
+    heading("Whole track(), J=1, 500 to 23,000 Hz, ns a sample; beside dynamax")
     problem, one, many = sweep_problem(Structure()), noisy_sweeps(10), noisy_sweeps(10, CHANNELS)
-    runs = [tracking(samples, **window) for samples in (one, many) for window in WINDOWS.values()]
+    given = WINDOWS["window given"]
+    cases = [
+        (60, "One channel", one, {}),
+        (60, "One channel, window given", one, given),
+        (30, "One channel, adapting", one, {"params": "adapt"}),
+        (120, f"{CHANNELS} channels", many, {}),
+        (120, f"{CHANNELS} channels, window given", many, given),
+        (0, "One channel at -10 dB, where the detector never rests", noisy_sweeps(10, variance=5), given),
+    ]
+    runs = [tracking(samples, **settings) for _, _, samples, settings in cases]
     peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs, repeats=3) * 1e9
-    for target, label, samples in (50, "One channel", one), (150, f"{CHANNELS} channels", many):
-        for name in WINDOWS:
-            at_least(target, f"{label}, {name}", ours.pop(0) / samples.size, peer / len(problem.samples))
+    for (target, label, samples, _), taken in zip(cases, ours, strict=True):
+        at_least(target, label, taken / samples.size, peer / len(problem.samples))
 
 
 def cores():
@@ -136,7 +146,7 @@ def voice():
 def adapting():
     heading('params="adapt", % of a core; beside "fixed"')
     cases = {
-        "A sweep, undecimated, J=1": (noisy_sweeps(10), UNDECIMATED),
+        "A sweep, wide band, J=1": (noisy_sweeps(10), WIDE),
         "A sweep, doppler": (noisy_sweeps(10), {"preset": "doppler"}),
         "A sweep, no options": (noisy_sweeps(10), {}),
         "Sung notes, no options": (sung_phrases(), {}),

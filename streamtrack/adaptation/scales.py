@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.arrays import Floats
+from streamtrack.compiler.jit import jit
 from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.conditioner import Conditioner
-from streamtrack.conditioning.plan import USUAL_WINDOW_S, Plan, allowed_band, make_plan
+from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, USUAL_WINDOW_S, Plan, allowed_band, make_plan
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.detection.flanks import GUARD_CYCLES
 from streamtrack.detection.lines import Lines, LineTuning, find_lines, make_line_finder
@@ -23,14 +25,31 @@ _LONGEST_INPUT_SAMPLES = 2**17
 _RINGING_CYCLES = 6
 
 
-def _usable(samples: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(samples[np.abs(samples) < np.float64(LARGEST_SAMPLE)])
+@jit(_nrt=False, fastmath={"reassoc", "contract"})
+def _moments(values: Floats) -> tuple[float, float]:
+    """The mean and the variance of the usable values. They are NaN if there are none."""
+    total = squares = count = 0.0
+    for value in values:
+        usable = abs(value) < LARGEST_SAMPLE
+        total, count = total + (value if usable else 0.0), count + (1.0 if usable else 0.0)
+    mean = total / count
+    for value in values:
+        squares += (value - mean) ** 2 if abs(value) < LARGEST_SAMPLE else 0.0
+    return mean, squares / count
+
+
+def _mean_and_variance(samples: NDArray[Any]) -> tuple[complex, float]:
+    mean, variance = _moments(np.ascontiguousarray(samples[:, 0].real, np.float64))
+    if samples.dtype.kind != "c":
+        return mean, variance
+    imaginary, more = _moments(np.ascontiguousarray(samples[:, 0].imag, np.float64))
+    return complex(mean, imaginary), variance + more
 
 
 def most_power(recent: RecentInput, channel: int, fresh: int) -> float:
     """The largest squared amplitude that a line in the ``fresh`` samples could have, from their variance."""
-    usable = _usable(recent.newest(channel, max(fresh, 1)))
-    return 2 * float(np.var(usable * np.float64(1))) if len(usable) else -math.inf
+    variance = _mean_and_variance(recent.newest(channel, max(fresh, 1)))[1]
+    return -math.inf if math.isnan(variance) else 2 * variance
 
 
 class SurveyScales:
@@ -38,8 +57,9 @@ class SurveyScales:
 
     def __init__(self, settings: Settings, first: Plan) -> None:
         self.settings, self._usual_s = settings, float(first.settings.window)
-        self.first_harmonics = first.harmonics
         self.may_be_pitched = first.pitched and settings.harmonics == "auto"
+        self.band_given = "auto" not in (settings.fmin, settings.fmax)
+        self.first_harmonics = MOST_AUTO_HARMONICS if self.may_be_pitched else first.harmonics
         low, high = allowed_band(settings, first.sample_rate, first.iq)
         wide = replace(first.settings, fmin=low, fmax=high, hop="auto", lag=0.0, link="linear", decimate=True)
         if settings.orders:  # The lines are at those multiples of the band.
@@ -68,17 +88,23 @@ class SurveyScales:
         return float(f"{self._usual_s * 2.0**scale:.2g}")
 
     def look(
-        self, recent: RecentInput, channel: int, fresh: int, gains: dict[int, float], ended: bool
+        self,
+        recent: RecentInput,
+        channel: int,
+        fresh: int,
+        gains: dict[int, float],
+        ended: bool,
+        enough: float = math.inf,
     ) -> dict[int, Lines]:
         """The lines in a channel's input, of which the last ``fresh`` samples are new.
 
-        ``gains`` holds the scales to look at, each with its last `Lines.gain`.
+        ``gains`` holds the scales to look at, each with its last `Lines.gain`. If the usual scale's line has
+        ``enough`` power, the shorter scales are taken to show nothing.
         """
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
         conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
         # The conditioner takes its first sample for the DC. Any other than the mean would leave a transient.
-        usable = _usable(newest)
-        newest = np.concatenate([[[usable.mean() if len(usable) else np.nan]], newest])
+        newest = np.concatenate([[[_mean_and_variance(newest)[0]]], newest])
         parts = np.concatenate([conditioner.process(newest)[0], conditioner.flush()[0]])
         parts[np.isnan(parts)] = 0.0
         if (size := float(np.abs(parts).max(initial=0.0))) < 1e-60:
@@ -88,8 +114,11 @@ class SurveyScales:
         covered = round(fresh / self.plan.ratio) + after
         samples = np.zeros((max(len(parts) + after, covered + 2 * usual, longest), parts.shape[1]))
         samples[len(samples) - after - len(parts) :][: len(parts)] = parts / size
-        seen = {}
-        for scale, gain in gains.items():
+        seen: dict[int, Lines] = {}
+        for scale, gain in sorted(gains.items(), reverse=True):
+            if scale < 0 and seen[0].power >= enough:
+                seen[scale] = Lines(gain, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+                continue
             length = self._length(scale)
             # The centres of the shorter frames cover the same samples at every scale.
             end = len(samples) - max(0, usual - length) // 2

@@ -80,10 +80,16 @@ class Followed(NamedTuple):
     """Whether most of its rows were."""
     power: float
     """Their mean squared amplitude, counting only locked tracks."""
-    series: bool
-    """Whether adaptation has found overtones."""
-    learnt: bool
-    """Whether it has found a model that holds the line's phase."""
+    calm: bool
+    """Whether it holds a strong, lone line, and nothing else that it hears has changed."""
+
+
+class Learnt(NamedTuple):
+    """What adaptation has found of the line that is followed."""
+
+    overtones: bool = False
+    model: bool = False
+    """Whether one holds the line's phase."""
 
 
 class Survey:
@@ -105,8 +111,8 @@ class Survey:
         self._since_clear = 0
         """The samples looked at since the scale in use last showed a clear line."""
         self._rest = self._resting = 0
-        self._tracker = Followed(False, 0.0, False, False)
-        """As it was at the last look."""
+        self._learnt = Learnt()
+        """As it was at the last look, if the tracker was locked."""
         self._idle = 0
         """The looks since the tracker last followed anything."""
         self._unfollowed = 0
@@ -124,7 +130,11 @@ class Survey:
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
         if locked and self._scales.settings.tracks > 1 and self._heard:
             return False  # A new plan would number the tracks afresh.
+        if tracker.calm and self._scales.band_given and self._scale == 0 and self._heard:
+            return False
         changed = not locked or (chosen and not last / change < followed < last * change)
+        if changed and self._resting > 0 and self._is_pause(recent, fresh):
+            return False
         if changed or (self._resting > 0 and self._hears_louder(recent, fresh, followed)):
             self._rest = 0
         elif self._resting > 0:
@@ -132,18 +142,18 @@ class Survey:
         self._resting = self._rest = min(2 * self._rest or 1, _MOST_REST_PERIODS)
         return True
 
-    def revise(self, recent: RecentInput, fresh: int, tracker: Followed, ended: bool) -> None:
+    def revise(self, recent: RecentInput, fresh: int, tracker: Followed, learnt: Learnt, ended: bool) -> None:
         """Revise the choice. The other arguments are those of `SurveyScales.look`."""
         locked, followed = tracker.locked, tracker.power
-        # Noise in the empty harmonics of a lone line passes for overtones now and then, but not twice running.
-        series = all(it.locked and it.series for it in (tracker, self._tracker))
-        self._tracker = tracker
+        learnt = learnt if locked else Learnt()
+        # Noise in a lone line's empty harmonics passes for overtones now and then, but not twice running.
+        series, self._learnt = learnt.overtones and self._learnt.overtones, learnt
         self._idle = 0 if followed else self._idle + 1
         self._since_clear += fresh
         wanted = {
             scale: gain for scale, gain in self._gains.items() if self._wanted(scale, fresh, len(recent))
         }
-        seen = self._scales.look(recent, self._channel, fresh, wanted, ended)
+        seen = self._look(recent, fresh, wanted, ended)
         self._gains |= {scale: lines.gain for scale, lines in seen.items()}
         self._latest = (self._latest | seen) if seen else {}
         if self._scale in seen and self._is_clear(self._scale):
@@ -193,6 +203,21 @@ class Survey:
             self._heard.append(lines)
         self._choose(locked)
 
+    def _look(
+        self, recent: RecentInput, fresh: int, gains: dict[int, float], ended: bool
+    ) -> dict[int, Lines]:
+        """Leave out the scales that could not change the choice, given the power of the input."""
+        tuning = self._tuning
+        most = most_power(recent, self._channel, fresh + self._scales.input_samples(max(self._scale, 0)))
+        if most < tuning.faint * max(self._loudest):
+            return {}
+        share = tuning.too_little if self._is_lone() else tuning.plenty_for_series
+        enough = share * most / (2 if self._scales.plan.iq else 1) if self._scale == 0 else math.inf
+        return self._scales.look(recent, self._channel, fresh, gains, ended, enough)
+
+    def _is_lone(self) -> bool:
+        return self._scales.first_harmonics == 1 or self.choice.harmonics == 1
+
     def _count_unfollowed(self, tracker: Followed, power: float) -> None:
         """A voice is clear at times, or else too weak to show. A line that is always weak is none."""
         tuning = self._tuning
@@ -203,6 +228,11 @@ class Survey:
         elif power > (tuning.pause if tune else tuning.pause_without_tune) * max(self._followed, default=0.0):
             self._unfollowed += 1
             self._rest = self._resting = 0
+
+    def _is_pause(self, recent: RecentInput, fresh: int) -> bool:
+        """Whether a voice or an instrument that was being followed has only drawn breath."""
+        least = self._tuning.pause * max(self._followed, default=0.0)
+        return self.choice.pitched and most_power(recent, self._channel, fresh) < least
 
     def _hears_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
         """Whether a far louder line has begun. The tracker cannot tell, since it may be outside its band."""
@@ -245,7 +275,7 @@ class Survey:
 
     def _best_scale(self, powers: dict[int, float]) -> int:
         tuning, explained, best = self._tuning, self._explained, max(self._explained.values())
-        lone = self._scales.first_harmonics == 1 or self.choice.harmonics == 1
+        lone = self._is_lone()
         if self._usual_will_do(lone, best):
             return 0
         if explained[self._scale] >= tuning.too_little * best:
@@ -286,7 +316,7 @@ class Survey:
         if lone:
             if rival <= self._scale:
                 return 0.0
-            if self._tracker.learnt and self._tracker.locked:  # The filter's memory is as long as it need be.
+            if self._learnt.model:  # The filter's memory is as long as it need be.
                 return max(list(self._followed)[-_PERIODS_HELD:]) * tuning.keep_line_from_longer
             return max(list(self._followed)[-_PERIODS_HELD_ALONE:]) * tuning.keep_unlearnt_from_longer
         if rival > 0:
@@ -338,6 +368,8 @@ class Survey:
         if locked and harmonics == 1 and (window_s, harmonics) == (before.window_s, before.harmonics):
             # A narrower band is not worth starting again what the filter has learnt.
             lowest_hz, reach_hz = min(lowest_hz, before.lowest_hz), max(reach_hz, before.reach_hz)
+        if self._scales.band_given:
+            lowest_hz = reach_hz = 0.0
         if self._may_be_pitched(harmonics):
             self.choice = Choice(window_s, pitched=True)
         else:

@@ -6,14 +6,22 @@ LLVM splits a vector over as many registers as the processor needs.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
 WIDTH = 16
 _FLOAT, _LANE = ir.FloatType(), ir.IntType(32)
+
+
+@cache
+def register_lanes() -> int:
+    """How many float64 lanes a kernel runs best in. Those that do not fit one register spill to memory."""
+    return 8 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 4
 
 
 class Vector:
@@ -46,6 +54,13 @@ class Vector:
         lanes = list(order)
         mask = ir.VectorType(_LANE, len(lanes))(lanes)
         return Vector(self.builder, self.builder.shuffle_vector(self.value, (other or self).value, mask))
+
+    def running_sum(self) -> Vector:
+        """Each element plus all those before it."""
+        total, zeros = self, Vector(self.builder, self.value.type([0.0] * WIDTH))
+        for doubling in range(WIDTH.bit_length() - 1):
+            total += zeros.shuffled(range(WIDTH - 2**doubling, 2 * WIDTH - 2**doubling), total)
+        return total
 
     def flipped(self) -> Vector:
         return self.shuffled(reversed(range(WIDTH)))

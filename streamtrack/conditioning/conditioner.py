@@ -156,6 +156,16 @@ def _review_offset(sample: Floats, offset: Floats, doubts: int) -> int:
 
 
 @jit(inner=True)
+def _copy_less(values: Floats, level: float, out: Floats) -> bool:
+    """Returns whether every value is usable."""
+    usable = True
+    for index in range(len(out)):
+        value = values[index]
+        out[index], usable = value - level, usable & (abs(value) < _LARGEST)
+    return usable
+
+
+@jit(inner=True)
 def _hold(samples: Floats, held: _HeldInput) -> None:
     """Append (n, channels, parts) samples, less their offset.
 
@@ -182,13 +192,16 @@ def _hold(samples: Floats, held: _HeldInput) -> None:
                 doubts[channel] = _review_offset(tile[0], offset[channel], doubts[channel])
             for part in range(parts):
                 own, other, level = tile[:, part], tile[:, parts - 1 - part], offset[channel, part]
-                kept = held.samples[channel, part, filled + start :]
-                measured = held.present[channel, filled + start :]
-                value = latest[channel, part]
+                kept = held.samples[channel, part, filled + start :][: len(own)]
+                measured = held.present[channel, filled + start :][: len(own)]
+                whole = _copy_less(own, level, kept) and parts == 1
                 for index in range(len(own)):
+                    measured[index] = True
+                value = latest[channel, part]
+                for index in range(0 if whole else len(own)):
                     measured[index] = usable = _usable(own[index], other[index])
-                    kept[index] = value = own[index] - level if usable else value
-                latest[channel, part] = value
+                    kept[index] = value = kept[index] if usable else value
+                latest[channel, part] = kept[len(own) - 1]
 
 
 @jit(_nrt=False)

@@ -23,6 +23,7 @@ PASSBAND = 0.8
 MIN_STEP_SAMPLES = 4
 MAX_WINDOW_SAMPLES = 2**20
 MOST_AUTO_HARMONICS = 6
+_PITCHED_HARMONICS = 4
 _TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
 _CIRCLE = 0.95  # Of the sample rate: an IQ band that is wider than this is the whole circle.
 _LONGEST_SPAN = 1e12
@@ -36,6 +37,8 @@ NOTES_HZ = (30.0, 4300.0)
 """From B0 to C8."""
 VOICE_HZ = (60.0, 1450.0)
 LEAST_PITCHED_RATE = 2000
+_PITCHED_RATE = 9600
+"""It holds C8, and the network's spectra are half the size that they would be at a little more."""
 _PITCHED_SPAN = 4
 """A band with a smaller ratio than this between its edges was chosen for one line."""
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band that one time scale serves well.
@@ -139,7 +142,9 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     fmin, fmax = _band(settings, iq, low, high, window_s, choice)
     harmonics = len(settings.orders) if settings.orders else settings.harmonics
     if harmonics == "auto":
-        harmonics = 1 if iq else choice.harmonics or MOST_AUTO_HARMONICS
+        harmonics = (
+            1 if iq else choice.harmonics or (_PITCHED_HARMONICS if choice.pitched else MOST_AUTO_HARMONICS)
+        )
         fitting = int(sample_rate / 2 / fmin) if fmin > 0 else 1
         harmonics = max(1, min(harmonics, fitting, limits.MAX_OSCILLATORS // settings.tracks))
 
@@ -154,6 +159,8 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     blocks_per_hop = max(1, round(hop_s / step_s))
     block_s = hop_s / blocks_per_hop
     rate, shift_hz = _needed_rate(settings, sample_rate, iq, fmin, fmax, harmonics, window_s)
+    if choice.pitched and settings.decimate:
+        rate = min(rate, _PITCHED_RATE)
     single = _is_open(settings) and not iq and shift_hz == 0 and fmin > 0
     pitched = single and (choice.pitched or settings.preset in _PITCHED_PRESETS)
     block_samples, ratio = _fit_block(block_s * sample_rate, sample_rate / rate, 6 if pitched else 1)

@@ -13,6 +13,7 @@ from streamtrack.errors import SettingsError
 _SAMPLE_RATES = (1e-12, 1e15)
 _FEW_CHANNELS, _USUAL_CHANNELS = 8, 64
 _LONGEST_GAP = 2**63
+_NUMBERS = "iufcb"
 
 
 def _within(value: Any, lowest: float, highest: float) -> bool:
@@ -64,6 +65,8 @@ def check_orientation(samples: NDArray[Any]) -> None:
 
 def as_samples(chunk: ArrayLike) -> NDArray[Any]:
     """A numeric array of shape (n, channels), in the type that it came in. Masked samples become NaN."""
+    if type(chunk) is np.ndarray and chunk.ndim == 1 and chunk.dtype.kind in _NUMBERS:
+        return chunk[:, None]
     if isinstance(chunk, bytes | bytearray) or (
         isinstance(chunk, memoryview) and isinstance(chunk.obj, bytes | bytearray) and chunk.format == "B"
     ):
@@ -77,7 +80,7 @@ def as_samples(chunk: ArrayLike) -> NDArray[Any]:
         samples = np.asarray(chunk)
     except ValueError:
         samples = np.asarray(chunk, object)
-    if samples.dtype.kind not in "iufcb" or samples.ndim not in (1, 2):
+    if samples.dtype.kind not in _NUMBERS or samples.ndim not in (1, 2):
         raise SettingsError(
             f"the samples are {samples.dtype} of shape {samples.shape}; "
             "give real or complex numbers of shape (samples,) or (samples, channels)"

@@ -1,11 +1,12 @@
 """Telling a spectral line from a click, a hiss or the edge of a band, by the bins on either side of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamtrack.arrays import Singles
 from streamtrack.compiler.jit import jit
+from streamtrack.compiler.vectors import WIDTH, Cursor, vector_operation
 
 GUARD_CYCLES = 2
 """Half of a Hann window's main lobe."""
@@ -41,6 +42,21 @@ def take_logarithms(power: Singles, count: int) -> None:
         )
 
 
+@vector_operation
+def _sum_vector(values: Cursor, sums: Cursor, first: Any) -> None:
+    (sums + first + 1).store((values + first).load().running_sum() + (sums + first).broadcast())
+
+
+@jit(inner=True)
+def accumulate(values: Singles, sums: Singles) -> None:
+    """Make ``sums[i + 1]`` equal ``sums[i] + values[i]``, for each value."""
+    whole = len(values) - len(values) % WIDTH
+    for first in range(0, whole, WIDTH):
+        _sum_vector(values, sums, first)
+    for index in range(whole, len(values)):
+        sums[index + 1] = sums[index] + values[index]
+
+
 @jit(inner=True, fastmath=True)
 def raise_to_flanks(
     flanks: Flanks, level: Singles, margin: float, sums: Singles, background: Singles
@@ -55,10 +71,8 @@ def raise_to_flanks(
     for index in range(reach):
         total += level[(index - reach) % count if flanks.wraps else min(reach - index, count - 1)]
         sums[index + 1] = total
-    middle = sums[reach + 1 :]
-    for index in range(count):
-        total += level[index]
-        middle[index] = total
+    accumulate(level, sums[reach:])
+    middle, total = sums[reach + 1 :], sums[reach + count]
     for index in range(reach):
         total += level[index % count if flanks.wraps else max(count - 2 - index, 0)]
         middle[count + index] = total

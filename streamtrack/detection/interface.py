@@ -75,6 +75,8 @@ class Candidates(NamedTuple):
 
     The evidence is then the log odds that the pitch is near the proposal.
     """
+    restful: bool = False
+    """Whether steps may be left out while the filter holds a line. See ``streaming/rest.py``."""
 
 
 class Detector(NamedTuple):

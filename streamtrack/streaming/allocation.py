@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from streamtrack import limits
 from streamtrack.adaptation.dynamics import structure_for
 from streamtrack.adaptation.interface import Adapter
+from streamtrack.compiler.vectors import register_lanes
 from streamtrack.conditioning.decimator import HALF_LENGTH
 from streamtrack.conditioning.highpass import Response
 from streamtrack.conditioning.plan import Plan
@@ -23,10 +24,11 @@ from streamtrack.filters.smoother import scratch_size
 from streamtrack.model.structure import Structure
 from streamtrack.streaming.blocks import LaneBuffers
 from streamtrack.streaming.loop import EngineState, Workspace
+from streamtrack.streaming.rest import REST
 from streamtrack.streaming.tuning import Tuning
 
-LANES = 8
-"""Channels that run side by side in one kernel."""
+GROUP_CHANNELS = 8
+"""Channels that share an engine."""
 FEWEST_FOR_LANES = 3
 _ROW_BYTES = 500
 """What a row needs on its way from the smoother to the caller."""
@@ -168,7 +170,7 @@ def make_state(
     proposals["candidate"] = SILENT
 
     # Behind the low-pass each channel has a stride of its own.
-    lanes = LANES if count >= FEWEST_FOR_LANES and not plan.pitched else 0
+    lanes = register_lanes() if count >= FEWEST_FOR_LANES and not plan.pitched else 0
     work = Workspace(
         frequencies=frequencies,
         scratch=np.zeros(scratch_size(structure.size)),
@@ -191,6 +193,7 @@ def make_state(
         adapter.callback,
         detector.candidates,
         proposals,
+        np.zeros(count, REST),
         channels,
         work,
     )

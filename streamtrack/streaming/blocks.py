@@ -274,7 +274,7 @@ class LaneBuffers(NamedTuple):
 
 @jit(inner=True)
 def run_lanes(address: int, buffers: LaneBuffers, spec: FilterSpec, group: ChannelRings, block: int) -> None:
-    """Run a block that has begun in every channel of ``group``, side by side."""
+    """Run a block that has begun in every channel of ``group``, as many at once as there are lanes."""
     state, coefficients, samples, record = (
         buffers.state,
         buffers.coefficients,
@@ -282,15 +282,18 @@ def run_lanes(address: int, buffers: LaneBuffers, spec: FilterSpec, group: Chann
         buffers.record,
     )
     slot, parts = block % group.states.shape[1], group.samples.shape[2]
-    for lane in range(len(group.states)):
-        end = group.origin[lane, 0] + block * spec.block_samples
-        _put(group.states[lane, slot], state, lane)
-        _put(group.coefficients[lane], coefficients, lane)
-        _put(group.heard[lane].reshape(-1)[(end - spec.block_samples) * parts : end * parts], samples, lane)
-    call_advance(address, state, coefficients, samples, spec.block_samples, record)
-    for lane in range(len(group.states)):
-        _take(state, lane, group.states[lane, slot])
-        _take(record, lane, group.records[lane, slot])
+    for first in range(0, len(group.states), state.shape[1]):
+        channels = range(first, min(first + state.shape[1], len(group.states)))
+        for index in channels:
+            end = group.origin[index, 0] + block * spec.block_samples
+            heard = group.heard[index].reshape(-1)[(end - spec.block_samples) * parts : end * parts]
+            _put(group.states[index, slot], state, index - first)
+            _put(group.coefficients[index], coefficients, index - first)
+            _put(heard, samples, index - first)
+        call_advance(address, state, coefficients, samples, spec.block_samples, record)
+        for index in channels:
+            _take(state, index - first, group.states[index, slot])
+            _take(record, index - first, group.records[index, slot])
 
 
 @jit(inner=True)

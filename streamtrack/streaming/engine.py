@@ -42,7 +42,7 @@ class Rows(NamedTuple):
 
 
 class Engine:
-    """Conditions, detects, filters and smooths up to `allocation.LANES` channels.
+    """Conditions, detects, filters and smooths up to `allocation.GROUP_CHANNELS` channels.
 
     Args:
         adapter: Chooses the model's parameters.
@@ -129,6 +129,10 @@ class Engine:
             )
             loop.finish(self._packed, first, self.head, means, variances, rest)
         return Rows(self._first_hop + self._smoothed_hops, rest)
+
+    def is_calm(self, lane: int) -> bool:
+        """Whether the filter holds a strong, lone line, and nothing else changes."""
+        return bool(self.state.rests[lane]["slept"])
 
     def next_times_s(self) -> tuple[float, float]:
         """The times of the next live row and the next smoothed row, from the start of the stream."""

@@ -221,10 +221,12 @@ def follow_paths(
     first = _first_doubt(spec, tuning, candidates, channel, step)
     if first <= step:
         for frame in range(first, step + 1):
-            for track in range(spec.tracks):
-                channel.marks[frame_slot(spec, len(channel.marks), frame - 1), track]["start_hz"] = math.nan
+            changed = frame > first
+            for order in channel.marks[frame_slot(spec, len(channel.marks), frame - 1)]:
+                changed, order["start_hz"] = changed or not math.isnan(order["start_hz"]), math.nan
             _review(spec, adapter, channel, index, frame - 1)
-            _run_step(spec, tuning, channel, frame)
+            if changed:
+                _run_step(spec, tuning, channel, frame)
             agreed = True
             for track in range(spec.tracks):
                 if _disagrees(spec, tuning, candidates, channel, frame, step, track):

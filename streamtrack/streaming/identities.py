@@ -14,6 +14,7 @@ from streamtrack.streaming.association import Sighting
 from streamtrack.streaming.row_queue import CHANNEL, TABLE_COLUMNS, TIME, TRACK
 
 _HZ, _STD, _RATE, _AMPLITUDE = map(TABLE_COLUMNS.index, ("frequency_hz", "std_hz", "rate_hz_s", "amplitude"))
+_CONFIDENCE = TABLE_COLUMNS.index("confidence")
 
 
 @jit(inner=True)
@@ -113,19 +114,24 @@ def _label_instant(
     return row
 
 
-@jit
+@jit(_nrt=False)
 def label_tables(
     state: TargetState,
+    threshold: float,
     live: Floats,
     live_locked: NDArray[np.bool_],
+    live_ids: Indices,
     smoothed: Floats,
     smoothed_locked: NDArray[np.bool_],
-) -> tuple[Indices, Indices, int, int]:
-    """Each table's ids, the number of targets that ended, and the room that is left in the logs.
+    smoothed_ids: Indices,
+) -> tuple[int, int]:
+    """Fill each table's locks and ids. Returns the number of targets that ended, and the logs' room.
 
     ``state`` is `Packed`. Its buffers must have room for every row, and for every target to end.
     """
-    live_ids, smoothed_ids = np.empty(len(live_locked), np.int64), np.empty(len(smoothed_locked), np.int64)
+    for table, locked in ((live, live_locked), (smoothed, smoothed_locked)):
+        for row in range(len(locked)):
+            locked[row] = table[_CONFIDENCE, row] >= threshold
     state.ended[0] = live_row = smoothed_row = 0
     while live_row < len(live_ids) or smoothed_row < len(smoothed_ids):
         live_first = smoothed_row == len(smoothed_ids) or (
@@ -139,4 +145,4 @@ def label_tables(
         row = _label_instant(state, kind, table, locked, row, ids)
         live_row, smoothed_row = (row, smoothed_row) if live_first else (live_row, row)
     room = state.logged.shape[1] - max(state.logs[LIVE]["end"], state.logs[SMOOTHED]["end"])
-    return live_ids, smoothed_ids, state.ended[0], room
+    return state.ended[0], room

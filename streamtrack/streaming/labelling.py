@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamtrack.adaptation.scales import SurveyScales
 from streamtrack.arrays import Floats, Indices
@@ -74,21 +73,17 @@ class Labeller:
         """Promise how far the smoothed rows that are given will be behind the live ones."""
         self._state.logs["delay_s"] = least_s, most_s
 
-    def label(
-        self, live: Floats, live_locked: NDArray[np.bool_], smoothed: Floats, locked: NDArray[np.bool_]
-    ) -> Labelled:
+    def label(self, live: Floats, smoothed: Floats, threshold: float) -> Labelled:
         """Take the next rows of each kind, as tables of `TABLE_COLUMNS` that end with a whole instant."""
-        if (rows := max(len(live_locked), len(locked))) > self._room:
-            self._make_room(rows)
-        live, smoothed = np.ascontiguousarray(live), np.ascontiguousarray(smoothed)
-        live_ids, ids, ended, self._room = self._label(self._packed, live, live_locked, smoothed, locked)
+        live_rows, rows = live.shape[1], smoothed.shape[1]
+        if max(live_rows, rows) > self._room:
+            self._make_room(max(live_rows, rows))
+        newest = np.ascontiguousarray(live), np.empty(live_rows, np.bool_), np.empty(live_rows, np.int64)
+        final = np.ascontiguousarray(smoothed), np.empty(rows, np.bool_), np.empty(rows, np.int64)
+        ended, self._room = self._label(self._packed, threshold, *newest, *final)
         if self._label is label_tables:
             self._label = shortcut(label_tables)
-        return Labelled(
-            (live, live_locked, live_ids),
-            (smoothed, locked, ids),
-            self._state.ended[1 : ended + 1].copy() if ended else NO_IDS,
-        )
+        return Labelled(newest, final, self._state.ended[1 : ended + 1].copy() if ended else NO_IDS)
 
     def end_all(self) -> Indices:
         """End the smoothed targets that are left, and return their ids."""
@@ -125,7 +120,7 @@ class LabellingScheduler(Scheduler):
 
     def compile(self, every_choice: bool) -> None:
         super().compile(every_choice)
-        self._labeller.label(*NO_TABLE[:2], *NO_TABLE[:2])
+        self._labeller.label(NO_ROWS, NO_ROWS, 0.5)
 
     def take(self, ended: bool) -> Labelled:
         """What was released since the last call. If the stream has ``ended``, so has every target."""
@@ -141,8 +136,7 @@ class LabellingScheduler(Scheduler):
     def _label_released(self) -> None:
         live, smoothed = self.live.take(), self.smoothed.take()
         if live.size or smoothed.size:
-            live_locked, locked = live[-1] >= self.settings.threshold, smoothed[-1] >= self.settings.threshold
-            self._labelled.append(self._labeller.label(live, live_locked, smoothed, locked))
+            self._labelled.append(self._labeller.label(live, smoothed, float(self.settings.threshold)))
 
     def _survey(self, scales: SurveyScales, ended: bool) -> None:
         before = self.assignments
@@ -184,6 +178,7 @@ def ids_of(rows: Estimates, window_s: float, band_hz: float) -> Indices:
     labeller = Labeller(1, int(rows.track.max(initial=0)) + 1)
     labeller.set_scale(0, window_s, float(np.median(steps_s)) if len(steps_s) else window_s, band_hz)
     columns = rows.columns() | {"time_s": rows.time_s - rows.time_s[:1], "channel": np.zeros(len(rows))}
+    columns["confidence"] = rows.locked
     table = np.array([columns[name] for name in TABLE_COLUMNS], np.float64)
-    _, _, even_ids = labeller.label(table, np.ascontiguousarray(rows.locked), NO_ROWS, NO_TABLE[1]).live
+    _, _, even_ids = labeller.label(table, NO_ROWS, 0.5).live
     return even_ids // 2

@@ -42,6 +42,7 @@ class EngineState(NamedTuple):
     candidates: Candidates
     proposals: Records
     """Shape (channels, tracks, open frames)."""
+    rests: Records
     channels: ChannelRings
     work: Workspace
 
@@ -71,9 +72,18 @@ def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoo
             else:
                 run_block(spec, tuning, channel, block)
             if inside == 0:
-                proposals = state.proposals[index]
+                proposals, rest = state.proposals[index], state.rests[index]
                 take_proposals(
-                    spec, state.detector, state.candidates, channel, index, step, work.followed_hz, proposals
+                    spec,
+                    tuning,
+                    state.detector,
+                    state.candidates,
+                    channel,
+                    index,
+                    step,
+                    work.followed_hz,
+                    proposals,
+                    rest,
                 )
                 follow_paths(spec, tuning, state.candidates, state.adapter, channel, index, step)
             if live_due:

@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.callback import Callback
 from streamtrack.compiler.jit import jit
 from streamtrack.compiler.pinned import pinned
 from streamtrack.detection.interface import GLIDE_POINTS, OPEN_FRAMES, SILENT, Candidates, Observation, detect
 from streamtrack.filters.rings import ChannelRings, FilterSpec, belief, frame_slot
+from streamtrack.streaming.rest import carry_on, may_rest, wake
+from streamtrack.streaming.tuning import Tuning
 
 _MOST_STEP, _MOST_RUN = 1.0, 30.0
 
@@ -23,6 +27,7 @@ def continues(spec: FilterSpec, candidates: Candidates, earlier: int, later: int
 @jit(inner=True)
 def take_proposals(
     spec: FilterSpec,
+    tuning: Tuning,
     detector: Callback,
     candidates: Candidates,
     channel: ChannelRings,
@@ -30,9 +35,17 @@ def take_proposals(
     step: int,
     followed_hz: Floats,
     proposals: Records,
+    rest: np.void,
 ) -> None:
-    """Run the detector on channel ``index``, and copy its open frames to the marks."""
-    ring, oldest = len(channel.marks), max(0, step - OPEN_FRAMES + 1)
+    """Run the detector on channel ``index``, unless it rests, and copy its open frames to the marks."""
+    ring = len(channel.marks)
+    for mark in channel.marks[frame_slot(spec, ring, step)]:
+        mark["path"], mark["checked"], mark["start_hz"] = SILENT, SILENT, math.nan
+    if candidates.restful and may_rest(spec, tuning, candidates, channel, rest, step):
+        carry_on(spec, candidates, channel, rest, step)
+        return
+    owed = wake(rest, step)
+    oldest, omitted = max(rest["oldest"], step - OPEN_FRAMES + 1), rest["omitted"]
     if spec.tracks > 1:
         for frame in range(oldest, step):
             slot = frame_slot(spec, ring, frame)
@@ -41,15 +54,18 @@ def take_proposals(
                 followed_hz[frame % OPEN_FRAMES, track] = (
                     math.nan if channel.marks[slot, track]["parked"] else hz
                 )
-    end = channel.origin[0] + step * spec.blocks_per_step * spec.block_samples + candidates.preview_samples
-    detect(detector, pinned(Observation(index, step, channel.samples, end, followed_hz, proposals)))
+    for seen in range(step - owed, step + 1):
+        end = (
+            channel.origin[0] + seen * spec.blocks_per_step * spec.block_samples + candidates.preview_samples
+        )
+        detect(
+            detector, pinned(Observation(index, seen - omitted, channel.samples, end, followed_hz, proposals))
+        )
     for track in range(spec.tracks):
-        mark = channel.marks[frame_slot(spec, ring, step), track]
-        mark["path"], mark["checked"], mark["start_hz"] = SILENT, SILENT, math.nan
         for frame in range(oldest, step + 1 - candidates.delay_steps):
             mark, proposal = (
                 channel.marks[frame_slot(spec, ring, frame), track],
-                proposals[track, frame % OPEN_FRAMES],
+                proposals[track, (frame - omitted) % OPEN_FRAMES],
             )
             mark["path"], mark["evidence"] = proposal["candidate"], proposal["evidence"]
             mark["doubt"], mark["integrated"] = proposal["doubt"], proposal["integrated"]

@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from streamtrack import limits
 from streamtrack.adaptation.interface import MakeAdapter
 from streamtrack.adaptation.scales import SurveyScales
-from streamtrack.adaptation.survey import HARMONIC_CHOICES, Followed, Survey
+from streamtrack.adaptation.survey import HARMONIC_CHOICES, Followed, Learnt, Survey
 from streamtrack.conditioning.beam import Beam
 from streamtrack.conditioning.plan import USUAL_LAG_S, Choice, Plan, first_plan, make_plan
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.errors import SettingsError
 from streamtrack.settings import Settings
-from streamtrack.streaming.allocation import LANES, check_memory, ring_blocks
+from streamtrack.streaming.allocation import GROUP_CHANNELS, check_memory, ring_blocks
 from streamtrack.streaming.engine import Engine, Rows
 from streamtrack.streaming.row_queue import RowQueue
 from streamtrack.streaming.tally import LockTally
@@ -32,6 +32,7 @@ _LONGEST_GAP_SAMPLES = 2**22
 _WARM_UP_WINDOWS, _RELEARNING_WINDOWS = 16, 64
 """How much of the past a new engine first runs over. The second is for a model to be learnt again."""
 _FIRST_GUESS_PERIODS = 8
+_NEVER = 2**128
 
 
 @dataclass
@@ -80,7 +81,10 @@ class Scheduler:
         self._beam = Beam(plan, self.inputs) if self.inputs > channels else None
         held_blocks = first_samples // plan.ratio // plan.block_samples if plan.lag_blocks is None else 0
         check_memory(plan, channels, max(ring_blocks(plan), held_blocks))
-        groups = [slice(start, min(start + LANES, channels)) for start in range(0, channels, LANES)]
+        groups = [
+            slice(start, min(start + GROUP_CHANNELS, channels))
+            for start in range(0, channels, GROUP_CHANNELS)
+        ]
         self.assignments = [self._assign(plan, group, 0) for group in groups]
 
         # A survey judges by the loudest line, which need not be the one that the user has pointed at.
@@ -90,7 +94,8 @@ class Scheduler:
         self._scales = SurveyScales(settings, plan) if automatic else None
         self._surveys = [Survey(self._scales, index) for index in range(channels)] if self._scales else []
         self._recent = RecentInput(self._history(self._scales) if self._scales else 0)
-        self._surveyed, self._last_locked = 0, [0] * channels
+        self._last_locked = [0] * channels
+        self._begin_period()
         self._tally = LockTally(channels)
         # Rows wait for the next survey, even where a short time scale would let them go sooner.
         self._hold_s = USUAL_LAG_S if settings.lag == "auto" and settings.window == "auto" else 0.0
@@ -131,15 +136,14 @@ class Scheduler:
         self.reserve(len(samples))
         start = 0
         while start < len(samples):
-            due = self._scales.next_survey(self._surveyed) if self._scales else math.inf
-            piece = samples[start : start + int(min(due - self.position, _PIECE_SAMPLES))]
+            piece = samples[start : start + min(self._due - self.position, _PIECE_SAMPLES)]
             piece = self._beam.process(piece) if self._beam else piece
             self._feed(piece)
             start += len(piece)
             self.position += len(piece)
             if self._scales:
                 self._recent.add(piece, len(samples) - start)
-                if self.position == due:
+                if self.position == self._due:
                     self._survey(self._scales, ended=False)
             self._release()
 
@@ -155,7 +159,8 @@ class Scheduler:
         self.process(np.broadcast_to(missing, (coasted, self.inputs)))
         if count > coasted:
             self.flush()
-            self._surveyed = self.position = self.position + count - coasted
+            self.position += count - coasted
+            self._begin_period()
             self._recent.clear()
             for assignment in self.assignments:
                 assignment.engine = self._assign(
@@ -222,20 +227,26 @@ class Scheduler:
         lag_s = math.inf if lag == "full" else 0.0 if lag == "auto" else lag
         return int(min(scales.span + scales.period + lag_s * self.sample_rate, most))
 
+    def _begin_period(self) -> None:
+        self._surveyed = self.position
+        self._due = self._scales.next_survey(self.position) if self._scales else _NEVER
+
     def _survey(self, scales: SurveyScales, ended: bool) -> None:
-        fresh, self._surveyed = self.position - self._surveyed, self.position
+        fresh = self.position - self._surveyed
+        self._begin_period()
         self._release()
         self._tally.close_period()
         for channel, survey in enumerate(self._surveys):
             own = self.assignment_of(channel)
-            adapter, lane = own.engine.adapter, channel - own.channels.start
-            locked, power = bool(self._tally.locked[channel]), float(self._tally.followed[channel])
-            followed = Followed(locked, power, adapter.has_overtones(lane), adapter.has_learnt(lane))
-            if followed.locked:
+            engine, lane = own.engine, channel - own.channels.start
+            locked, power = self._tally.locked[channel], self._tally.followed[channel]
+            followed = Followed(locked, power, engine.is_calm(lane))
+            if locked:
                 self._last_locked[channel] = self.position
             if survey.due(self._recent, fresh, followed):
                 before = survey.choice
-                survey.revise(self._recent, fresh, followed, ended)
+                learnt = Learnt(engine.adapter.has_overtones(lane), engine.adapter.has_learnt(lane))
+                survey.revise(self._recent, fresh, followed, learnt, ended)
                 if survey.choice != before:
                     self._replan(scales, channel, survey.choice)
 

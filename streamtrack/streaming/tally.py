@@ -24,9 +24,9 @@ def _add_rows(rows: Records, serving: NDArray[np.bool_], sums: Floats, first_cha
 class LockTally:
     def __init__(self, channels: int) -> None:
         self._sums = np.zeros((3, channels))
-        self.locked = np.zeros(channels, np.bool_)
+        self.locked = [False] * channels
         """Whether most rows were locked."""
-        self.followed = np.zeros(channels)
+        self.followed = [0.0] * channels
         """The rows' mean squared amplitude, counting only locked tracks."""
 
     def add(self, channels: slice, serving: NDArray[np.bool_], rows: Records) -> None:
@@ -35,8 +35,7 @@ class LockTally:
 
     def close_period(self) -> None:
         """A channel with no row in the period, because its hop is longer, stays as it was."""
-        rows, locked_rows, squares = self._sums
-        heard = rows > 0
-        self.locked[heard] = 2 * locked_rows[heard] > rows[heard]
-        self.followed[heard] = squares[heard] / rows[heard]
-        self._sums[:] = 0
+        for channel, (rows, locked_rows, squares) in enumerate(self._sums.T.tolist()):
+            if rows:
+                self.locked[channel], self.followed[channel] = 2 * locked_rows > rows, squares / rows
+        self._sums.fill(0)

@@ -44,6 +44,14 @@ class Tuning(NamedTuple):
     same_pitch: float = 0.02
     """The same for a voice or an instrument, as a share of its frequency."""
 
+    # Letting the detector rest.
+    resting_evidence: float = 2.0
+    calm_steps: float = 12.0
+    """It rests once the filter has kept to a path with this much evidence for so long."""
+    waking_fade: float = 2.5
+    waking_noise: float = 0.25
+    """It wakes when the line's power falls by this factor, or the noise rises by this share of that power."""
+
     # The filter's noise levels.
     surprise_noise: float = 22.0
     """How much a sudden change of power adds to the noise variance."""

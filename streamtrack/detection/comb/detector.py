@@ -93,7 +93,11 @@ def comb_detector(plan: Plan, channels: int) -> Detector:
         foreign_lines=np.zeros(channels * watchful, FOREIGN_LINE),
     )
     spacing_hz = np.minimum(np.gradient(comb.grid_hz), tuning.coarsest / plan.window_s)
-    return make_detector(_detect, state, Candidates(comb.grid_hz, spacing_hz), _SETTLING_STEPS)
+    # A series that jumps by an octave is still explained, and a gate must be moved along with its line.
+    restful = plan.harmonics == tracks == 1 and plan.settings.start_hz is None and not plan.narrow
+    return make_detector(
+        _detect, state, Candidates(comb.grid_hz, spacing_hz, restful=restful), _SETTLING_STEPS
+    )
 
 
 def _detect(state: CombState, seen: Observation) -> None:

@@ -1,5 +1,6 @@
 """Evidence for each candidate fundamental: salience at its harmonics, less salience between them."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -159,6 +160,11 @@ def _candidates(plan: Plan, top_order: float) -> Floats:
         )
     if plan.wraps:
         return np.linspace(low, high, round((high - low) / coarsest), endpoint=False)
+    return _graded(low, high, finest, coarsest)
+
+
+@lru_cache(maxsize=16)
+def _graded(low: float, high: float, finest: float, coarsest: float) -> Floats:
     grid = [low]
     while grid[-1] < high:
         grid.append(grid[-1] + min(max(_RELATIVE_SPACING * abs(grid[-1]), finest), coarsest))

@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from streamtrack.arrays import Floats, Indices, Singles
+from streamtrack.arrays import Floats, Singles
 from streamtrack.compiler.jit import jit
 
 PER_OCTAVE = 24
@@ -40,35 +40,30 @@ def harmonic_cell(multiple: float) -> tuple[int, int]:
 class Reading(NamedTuple):
     """How to read evenly spaced values at places on a logarithmic axis, and miss no peak in between."""
 
-    before: Indices
+    before: NDArray[np.uint32]
     share: Singles
     """Each place lies this far from the value ``before`` it to the next."""
-    first: Indices
-    stop: Indices
-    """The values that are nearer to it than half a candidate."""
+    near: NDArray[np.uint32]
+    """Pairs of a place and a value that is nearer to it than half a candidate."""
 
 
 def make_reading(places: Floats, count: int) -> Reading:
     """``places`` count from the first of ``count`` values. One that is beyond them reads the last."""
     first, stop = (np.ceil(places * HALF_SPACING**side).clip(0, count).astype(np.int64) for side in (-1, 1))
-    before = places.clip(0, count - 2).astype(np.int64)
-    return Reading(before, (places - before).clip(0, 1).astype(np.float32), first, stop)
+    before = places.clip(0, count - 2).astype(np.uint32)
+    # No place comes twice running, so that a read need not wait for a write.
+    ranks, owners = np.nonzero(np.arange((stop - first).max())[:, None] < stop - first)
+    near = np.column_stack([owners, first[owners] + ranks]).astype(np.uint32)
+    return Reading(before, (places - before).clip(0, 1).astype(np.float32), near)
 
 
 @jit(inner=True, fastmath=True)
-def read_peaks(reading: Reading, start: int, values: Singles, out: Singles) -> None:
-    """Fill ``out`` from the places that begin at ``start``."""
-    before, share, first, stop = (
-        reading.before[start:],
-        reading.share[start:],
-        reading.first[start:],
-        reading.stop[start:],
-    )
+def read_peaks(
+    before: NDArray[np.uint32], share: Singles, near: NDArray[np.uint32], values: Singles, out: Singles
+) -> None:
+    """Fill ``out``, from the three parts of a `Reading`."""
     for place in range(len(out)):
-        left = np.uint64(before[place])
-        peak = values[left] + share[place] * (values[left + np.uint64(1)] - values[left])
-        index = first[place]
-        while index < stop[place]:
-            peak = max(peak, values[np.uint64(index)])
-            index += 1
-        out[place] = peak
+        left = values[before[place]]
+        out[place] = left + share[place] * (values[before[place] + np.uint32(1)] - left)
+    for pair in range(len(near)):
+        out[near[pair, 0]] = max(out[near[pair, 0]], values[near[pair, 1]])

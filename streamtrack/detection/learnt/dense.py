@@ -4,6 +4,7 @@ Every input and output is a *row* in one flat array, with a number for each cand
 its input rows start, so harmonics, earlier steps and neighbours need no copying.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from streamtrack.arrays import Indices, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, vector_operation
 
-BLOCK = 4
+BLOCK, _LONG_BLOCK = 4, 6
 """Outputs that are summed together. With 256-bit registers, more would not fit."""
 
 
@@ -30,8 +31,8 @@ def padded(layer: Singles) -> Singles:
     return np.ascontiguousarray(np.pad(layer, ((0, 0), (0, -layer.shape[1] % BLOCK))), np.float32)
 
 
-@vector_operation
-def _sum_block(
+def _sum_outputs(
+    block: int,
     values: Cursor,
     starts: Cursor,
     inputs: Any,
@@ -44,9 +45,9 @@ def _sum_block(
     target: Any,
     stride: Any,
 ) -> None:
-    """`BLOCK` outputs from ``first`` on, for `WIDTH` candidates from ``column`` on."""
+    """``block`` outputs from ``first`` on, for `WIDTH` candidates from ``column`` on."""
     builder = values.builder
-    sums = [cgutils.alloca_once_value(builder, (biases + first + k).broadcast().value) for k in range(BLOCK)]
+    sums = [cgutils.alloca_once_value(builder, (biases + first + k).broadcast().value) for k in range(block)]
     with cgutils.for_range(builder, inputs) as loop:
         given = (values + column + builder.load((starts + loop.index).pointer)).load()
         row = weights + first + builder.mul(loop.index, outputs)
@@ -56,6 +57,10 @@ def _sum_block(
     for total in sums:
         at.store(Vector(builder, builder.load(total)).at_least(least.broadcast()))
         at += stride
+
+
+_sum_block = vector_operation(partial(_sum_outputs, BLOCK))
+_sum_long_block = vector_operation(partial(_sum_outputs, _LONG_BLOCK))
 
 
 @jit(inner=True)
@@ -78,12 +83,18 @@ def apply_to_rows(
 ) -> None:
     """Fill the first ``columns`` of the rows ``out``. No output is less than ``least[0]``."""
     inputs, outputs = len(layer) - 1, layer.shape[1]
+    block = BLOCK if outputs % _LONG_BLOCK else _LONG_BLOCK
     for column in range(0, columns, WIDTH):
-        for first in range(0, outputs, BLOCK):
-            target = out.start + first * out.stride
-            _sum_block(
-                values, starts, inputs, layer, outputs, biases, least, first, column, target, out.stride
-            )
+        for first in range(0, outputs, block):
+            target, stride = out.start + first * out.stride, out.stride
+            if block == BLOCK:
+                _sum_block(
+                    values, starts, inputs, layer, outputs, biases, least, first, column, target, stride
+                )
+            else:
+                _sum_long_block(
+                    values, starts, inputs, layer, outputs, biases, least, first, column, target, stride
+                )
 
 
 @jit(inner=True, fastmath=True)

@@ -5,12 +5,14 @@ near 50 and 60 Hz while the samples repeat exactly as the mains would, which tel
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core import cgutils
 
 from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
+from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, vector_operation
 from streamtrack.detection.learnt.axes import (
     CANDIDATES,
     CANDIDATES_HZ,
@@ -23,6 +25,7 @@ from streamtrack.detection.learnt.spectra import load_scaled
 
 SPANS_S = (0.008, 0.024)
 PERIOD_ROWS = len(SPANS_S) + 1
+_LAGS_AT_ONCE = 4 * WIDTH
 _MAINS_PERIOD_S = 0.1
 """Whole cycles of both 50 and 60 Hz."""
 _NEAR_MAINS = np.exp(-0.5 * (40 * np.log2(CANDIDATES_HZ / [[50], [60]])) ** 2).sum(axis=0).astype(np.float32)
@@ -48,11 +51,25 @@ def make_correlator(rate: float) -> Correlator:
         math.ceil(rate * HALF_SPACING / CANDIDATES_HZ[0]) + 1,
     )
     count = spans[-1] + lags
-    scaled, backward = np.zeros((2, count), np.float32)
-    products, likeness = np.zeros((2, lags), np.float32)
+    scaled, backward = np.zeros(count, np.float32), np.zeros(count + _LAGS_AT_ONCE, np.float32)
+    products, likeness = np.zeros(lags + -lags % _LAGS_AT_ONCE, np.float32), np.zeros(lags, np.float32)
     reading, energies = make_reading(rate / CANDIDATES_HZ, lags), np.zeros(count + 1, np.float32)
     mains_lag, ones = round(_MAINS_PERIOD_S * rate), np.ones(count, np.float32)
     return Correlator(spans, mains_lag, reading, ones, scaled, backward, energies, products, likeness)
+
+
+@vector_operation
+def _add_products(samples: Cursor, start: Any, stop: Any, lag: Any, products: Cursor) -> None:
+    """For `_LAGS_AT_ONCE` lags from ``lag`` on, add each sample times the one that many places after it."""
+    builder, offsets = samples.builder, range(0, _LAGS_AT_ONCE, WIDTH)
+    sums = [cgutils.alloca_once_value(builder, (products + lag + offset).load().value) for offset in offsets]
+    with cgutils.for_range(builder, stop, start) as loop:
+        value = (samples + loop.index).broadcast()
+        for offset, total in zip(offsets, sums, strict=True):
+            product = value * (samples + loop.index + lag + offset).load()
+            builder.store((Vector(builder, builder.load(total)) + product).value, total)
+    for offset, total in zip(offsets, sums, strict=True):
+        (products + lag + offset).store(Vector(builder, builder.load(total)))
 
 
 @jit(inner=True, fastmath={"reassoc", "contract"})
@@ -71,7 +88,7 @@ def _likeness(samples: Floats, count: int, lag: int) -> float:
 def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -> None:
     """Fill ``out`` (`PERIOD_ROWS`, candidates). A likeness is twice the correlation over the energies."""
     backward, energies, products = correlator.backward, correlator.energies, correlator.products
-    count, total = len(backward), np.float32(0)
+    count, total = len(correlator.scaled), np.float32(0)
     load_scaled(samples[len(samples) - count :], correlator.ones, correlator.scaled)
     for index in range(count):
         backward[index] = value = correlator.scaled[count - 1 - index]
@@ -81,15 +98,15 @@ def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -
         products[lag] = 0
     for row in range(len(SPANS_S)):
         span = correlator.spans[row]
-        for index in range(correlator.spans[row - 1] if row else 0, span):
-            value, earlier = backward[index], backward[index:]
-            for lag in range(len(products)):
-                products[lag] += value * earlier[lag]
+        start = correlator.spans[row - 1] if row else 0
+        for lag in range(0, len(products), _LAGS_AT_ONCE):
+            _add_products(backward, start, span, lag, products)
         ends = energies[span:]
-        for lag in range(len(products)):
+        for lag in range(len(correlator.likeness)):
             both = energies[span] + ends[lag] - energies[lag]
             correlator.likeness[lag] = np.float32(2) * products[lag] / (both + np.float32(1e-4))
-        read_peaks(correlator.reading, 0, correlator.likeness, out[row, :CANDIDATES])
+        reading = correlator.reading
+        read_peaks(reading.before, reading.share, reading.near, correlator.likeness, out[row, :CANDIDATES])
     mains = np.float32(2 * max(_likeness(samples, correlator.spans[-1], correlator.mains_lag), 0.0) ** 2)
     for candidate in range(CANDIDATES):
         out[-1, candidate] = mains * _NEAR_MAINS[candidate]

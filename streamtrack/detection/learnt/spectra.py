@@ -8,12 +8,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import PASSBAND
 from streamtrack.detection.fft import Fft, make_fft, power_spectrum
-from streamtrack.detection.flanks import hann, take_logarithms
+from streamtrack.detection.flanks import accumulate, hann, take_logarithms
 from streamtrack.detection.learnt.axes import CELLS_HZ, Reading, make_reading, read_peaks
 
 FRAMES_S = (0.02, 0.038, 0.07, 0.128)
@@ -58,14 +59,16 @@ SPECTRAL_MEMORY = np.dtype(
 
 
 class Spectra(NamedTuple):
-    """Tables and scratch. Each table has the frames one after another."""
+    """Tables and scratch. Each table has an entry for each frame."""
 
     fft: Fft
     tapers: Singles
     lengths: Indices
     bins: Indices
-    surrounds: Indices
-    reading: Reading
+    surrounds: NDArray[np.uint32]
+    shares: Singles
+    """For each frame and cell: the first bin around it, the bin after the last, and one over their number."""
+    readings: tuple[Reading, ...]
     inside: Singles
     """For each cell, 1 if the samples hold its frequency and otherwise 0."""
     level: Singles
@@ -80,13 +83,17 @@ def make_spectra(rate: float) -> Spectra:
     sizes = 2 ** np.ceil(np.log2(_PADDING * lengths)).astype(np.int64)
     tapers = np.array([np.pad(hann(length), (0, lengths[-1] - length)) for length in lengths])
     readings = [make_reading(CELLS_HZ * size / rate, size // 2) for size in sizes]
+    centres = np.array([reading.before for reading in readings], np.int64)
+    reach = np.rint(_SURROUND_CYCLES * sizes / lengths).astype(np.int64)[:, None]
+    lows, highs = np.maximum(centres - reach, 0), np.minimum(centres + reach + 2, sizes[:, None] // 2)
     return Spectra(
         fft=make_fft(int(sizes[-1])),
         tapers=tapers,
         lengths=lengths,
         bins=sizes // 2,
-        surrounds=np.rint(_SURROUND_CYCLES * sizes / lengths).astype(np.int64),
-        reading=Reading(*map(np.concatenate, zip(*readings, strict=True))),
+        surrounds=np.stack([lows, highs], axis=1).astype(np.uint32),
+        shares=(1 / (highs - lows)).astype(np.float32),
+        readings=tuple(readings),
         inside=(rate * (1 + PASSBAND) / 4 > CELLS_HZ).astype(np.float32),
         level=np.zeros(sizes[-1] // 2, np.float32),
         sums=np.zeros(sizes[-1] // 2 + 1, np.float32),
@@ -112,7 +119,7 @@ def load_scaled(samples: Floats, taper: Singles, out: Singles) -> float:
 def _measure_frame(
     spectra: Spectra, frame: int, samples: Floats, levels: Singles, contrasts: Singles
 ) -> None:
-    length, bins, reach = spectra.lengths[frame], spectra.bins[frame], spectra.surrounds[frame]
+    length, bins = spectra.lengths[frame], spectra.bins[frame]
     energy = load_scaled(samples[len(samples) - length :], spectra.tapers[frame], spectra.fft.frame)
     spectra.offsets[frame] = math.log(energy / length**2) if energy else _NOTHING
     padding, level, sums = spectra.fft.frame[length : 2 * bins], spectra.level[:bins], spectra.sums
@@ -120,17 +127,12 @@ def _measure_frame(
         padding[index] = 0
     power_spectrum(spectra.fft, bins, True, 0, level)
     take_logarithms(level, bins)
-    read_peaks(spectra.reading, frame * CELLS, level, levels)
-    total = np.float32(0)
-    for index in range(bins):
-        total += level[index]
-        sums[index + 1] = total
-    centres = spectra.reading.before[frame * CELLS :]
+    reading = spectra.readings[frame]
+    read_peaks(reading.before, reading.share, reading.near, level, levels)
+    accumulate(level, sums)
+    lows, highs, shares = spectra.surrounds[frame, 0], spectra.surrounds[frame, 1], spectra.shares[frame]
     for cell in range(CELLS):
-        low, high = max(centres[cell] - reach, 0), min(centres[cell] + reach + 2, bins)
-        contrasts[cell] = levels[cell] - (sums[np.uint64(high)] - sums[np.uint64(low)]) / np.float32(
-            high - low
-        )
+        contrasts[cell] = levels[cell] - (sums[highs[cell]] - sums[lows[cell]]) * shares[cell]
 
 
 @jit(inner=True, fastmath=True)
