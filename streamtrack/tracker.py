@@ -24,6 +24,7 @@ from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
 from streamtrack.fitted_parameters import given_parameters
 from streamtrack.settings import Settings, resolve
+from streamtrack.streaming.first_run import compile_on_all_cores
 from streamtrack.streaming.labelling import NO_IDS, LabellingScheduler
 from streamtrack.streaming.table import NO_TABLE, LabelledTable, estimates_of
 
@@ -211,6 +212,7 @@ class Tracker:
         self._check_open()
         if self._scheduler is None:
             check_channels(channels)
+            compile_on_all_cores(self._settings, self.sample_rate, iq, self._realtime)
             self._scheduler = LabellingScheduler(
                 self._settings, self.sample_rate, channels, iq, self._make_adapter, samples
             )

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import jit
@@ -23,6 +22,7 @@ _SHORTEST_SAMPLES = 16
 _MOST_LONGER_SCALES = 7
 _LONGEST_INPUT_SAMPLES = 2**17
 _RINGING_CYCLES = 6
+_ENOUGH_SAMPLES = 2**13
 
 
 @jit(_nrt=False, fastmath={"reassoc", "contract"})
@@ -38,7 +38,8 @@ def _moments(values: Floats) -> tuple[float, float]:
     return mean, squares / count
 
 
-def _mean_and_variance(samples: NDArray[Any]) -> tuple[complex, float]:
+def _mean_and_variance(recent: RecentInput, channel: int, count: int) -> tuple[complex, float]:
+    samples = recent.newest(channel, count, count // _ENOUGH_SAMPLES | 1)
     mean, variance = _moments(np.ascontiguousarray(samples[:, 0].real, np.float64))
     if samples.dtype.kind != "c":
         return mean, variance
@@ -48,7 +49,7 @@ def _mean_and_variance(samples: NDArray[Any]) -> tuple[complex, float]:
 
 def most_power(recent: RecentInput, channel: int, fresh: int) -> float:
     """The largest squared amplitude that a line in the ``fresh`` samples could have, from their variance."""
-    variance = _mean_and_variance(recent.newest(channel, max(fresh, 1)))[1]
+    variance = _mean_and_variance(recent, channel, max(fresh, 1))[1]
     return -math.inf if math.isnan(variance) else 2 * variance
 
 
@@ -104,7 +105,7 @@ class SurveyScales:
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
         conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
         # The conditioner takes its first sample for the DC. Any other than the mean would leave a transient.
-        newest = np.concatenate([[[_mean_and_variance(newest)[0]]], newest])
+        newest = np.concatenate([[[_mean_and_variance(recent, channel, needed)[0]]], newest])
         parts = np.concatenate([conditioner.process(newest)[0], conditioner.flush()[0]])
         parts[np.isnan(parts)] = 0.0
         if (size := float(np.abs(parts).max(initial=0.0))) < 1e-60:
@@ -129,6 +130,11 @@ class SurveyScales:
             }
             seen[scale] = lines._replace(**powers)
         return seen
+
+    def compile(self) -> None:
+        example = RecentInput(2)
+        example.add(np.arange(2.0)[:, None] * (1j if self.plan.iq else 1))
+        self.look(example, 0, 2, {0: 0.0}, ended=False)
 
     def _length(self, scale: int) -> int:
         return max(_SHORTEST_SAMPLES, 2 * round(self._usual_s * 2.0**scale * self.plan.rate / 2))

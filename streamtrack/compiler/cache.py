@@ -106,6 +106,10 @@ def prune(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
 class DiskCache:
     """Takes the place of Numba's cache on one compiled function."""
 
@@ -118,14 +122,18 @@ class DiskCache:
     def cache_path(self) -> str:
         return str(cache_folders()[-1])
 
-    def _file_name(self, signature: Any, codegen: Any) -> str:
-        arguments, _ = numba.core.sigutils.normalize_signature(signature)
+    def _prefix(self, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         options = (numba.config.BOUNDSCHECK, int(numba.config.OPT), codegen.magic_tuple())
-        key = repr(
-            (self._name, self._line, self._sources, [str(kind) for kind in arguments], versions, options)
-        )
-        return f"{self._name[-100:]}-{hashlib.sha256(key.encode()).hexdigest()[:32]}{SUFFIX}"
+        return f"{self._name[-100:]}-{_digest(self._name, self._line, self._sources, versions, options)}"
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        arguments, _ = numba.core.sigutils.normalize_signature(signature)
+        return f"{self._prefix(codegen)}-{_digest(*map(str, arguments))}{SUFFIX}"
+
+    def has_entries(self, codegen: Any) -> bool:
+        """Whether the function is there for any signature."""
+        return any(any(folder.glob(f"{self._prefix(codegen)}-*{SUFFIX}")) for folder in cache_folders())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if self._sources is None:

@@ -1,6 +1,7 @@
 """The one decorator for compiled functions."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -31,9 +32,21 @@ def jit(function: Any = None, /, *, inner: bool = False, **options: Any) -> Any:
         compiled = numba.njit(**usual | options)(plain)
         if not inner and plain.__closure__ is None:  # What a closure captures is not in the cache's key.
             compiled._cache = DiskCache(plain)
+        if inner:
+            compiled.get_call_template = partial(_ignoring_literals, compiled.get_call_template)
         return cast(Function, compiled)
 
     return decorate if function is None else decorate(function)
+
+
+def _ignoring_literals(template_for: Callable[..., Any], kinds: Any, keywords: Any) -> Any:
+    """Numba would compile a function again for each constant that a caller passes."""
+    return template_for(tuple(map(numba.types.unliteral, kinds)), keywords)
+
+
+def is_compiled(function: Any) -> bool:
+    """Whether a jitted function has been used, or is in the disk cache."""
+    return bool(function.overloads or function._cache.has_entries(function.targetctx.codegen()))
 
 
 def entry_point(function: Any, *kinds: Any) -> Callable[..., Any]:

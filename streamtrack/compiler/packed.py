@@ -10,6 +10,7 @@ from numba.extending import NativeValue, intrinsic, unbox
 
 from streamtrack.arrays import Indices
 from streamtrack.compiler.jit import entry_point, jit
+from streamtrack.compiler.passes import PlainCompiler
 from streamtrack.compiler.pinned import Fields, Pinned
 
 _types: dict[type, tuple[Pinned, Callable[..., int]]] = {}
@@ -59,7 +60,7 @@ def _typed_store(typing: Any, fields: Any, words: Any) -> Any:
 _store = intrinsic(_typed_store)
 
 
-@jit(_nrt=False)
+@jit(_nrt=False, pipeline_class=PlainCompiler)
 def _pack(fields: Any, words: Indices) -> int:
     """Lay a named tuple out in ``words`` as compiled code holds it, if it fits. Returns the words needed."""
     return _store(fields, words)  # type: ignore[no-any-return]

@@ -17,8 +17,19 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         """The passes over the whole module include these."""
         module.data_layout = self._codegen._data_layout
 
+    def add_linking_library(self, library: Any) -> None:
+        for needed in (library, *getattr(library, "callees", ())):
+            super().add_linking_library(needed)
 
-class _LinkOnlyLibrary(_Library):
+
+class _PlainLibrary(_Library):
+    """Code whose own time is nothing beside that of calling it."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+
+class _LinkOnlyLibrary(_PlainLibrary):
     """Code that is only ever linked into its callers.
 
     Numba would optimise it and make machine code of it, and then do both again for each caller above it.
@@ -28,8 +39,11 @@ class _LinkOnlyLibrary(_Library):
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def finalize(self) -> None:
+        """What this calls is linked once, into the function that Python calls."""
+        self.callees: list[Any] = list(dict.fromkeys(self._linking_libraries))
+        self._linking_libraries: list[Any] = []
+        super().finalize()
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
@@ -43,8 +57,10 @@ class _LinkOnlyLibrary(_Library):
 class EntryCompiler(Compiler):  # type: ignore[misc]
     """For functions that Python calls."""
 
+    library: type[_Library] = _Library
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         # The compiler makes millions of objects that live until it ends, and the collector rescans them.
         collecting = gc.isenabled()
@@ -54,6 +70,12 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
         finally:
             if collecting:
                 gc.enable()
+
+
+class PlainCompiler(EntryCompiler):
+    """For those that are not worth optimising."""
+
+    library = _PlainLibrary
 
 
 class InnerCompiler(Compiler):  # type: ignore[misc]

@@ -190,18 +190,19 @@ def _hold(samples: Floats, held: _HeldInput) -> None:
             tile = samples[start : edge + _TILE_SAMPLES, channel]
             if edge == start:
                 doubts[channel] = _review_offset(tile[0], offset[channel], doubts[channel])
+            at, whole = slice(filled + start, filled + start + len(tile)), True
             for part in range(parts):
-                own, other, level = tile[:, part], tile[:, parts - 1 - part], offset[channel, part]
-                kept = held.samples[channel, part, filled + start :][: len(own)]
-                measured = held.present[channel, filled + start :][: len(own)]
-                whole = _copy_less(own, level, kept) and parts == 1
-                for index in range(len(own)):
-                    measured[index] = True
-                value = latest[channel, part]
-                for index in range(0 if whole else len(own)):
-                    measured[index] = usable = _usable(own[index], other[index])
-                    kept[index] = value = kept[index] if usable else value
-                latest[channel, part] = kept[len(own) - 1]
+                whole &= _copy_less(tile[:, part], offset[channel, part], held.samples[channel, part, at])
+            measured = held.present[channel, at]
+            for index in range(len(tile)):
+                measured[index] = True
+            for index in range(0 if whole else len(tile)):
+                measured[index] = _usable(tile[index, 0], tile[index, parts - 1])
+                for part in range(0 if measured[index] else parts):
+                    kept = held.samples[channel, part, at]
+                    kept[index] = kept[index - 1] if index else latest[channel, part]
+            for part in range(parts):
+                latest[channel, part] = held.samples[channel, part, at.stop - 1]
 
 
 @jit(_nrt=False)

@@ -50,6 +50,16 @@ def _dot(taps: Floats, samples: Floats) -> float:
     return total
 
 
+@jit(inner=True, fastmath={"reassoc", "contract"})
+def _complex_dot(real_taps: Floats, imag_taps: Floats, reals: Floats, imags: Floats) -> tuple[float, float]:
+    """One pass reads each number once, and for a narrow band the reading is what takes the time."""
+    real = imag = 0.0
+    for index in range(len(real_taps)):
+        real += real_taps[index] * reals[index] - imag_taps[index] * imags[index]
+        imag += real_taps[index] * imags[index] + imag_taps[index] * reals[index]
+    return real, imag
+
+
 class Resampling(NamedTuple):
     """Where a run of outputs lies among the held samples."""
 
@@ -81,13 +91,13 @@ def decimate(held: Floats, present: NDArray[np.bool_], resampling: Resampling, o
     for index in range(len(out)):
         start, phase = divmod(position + index * stride, phases)
         stop = start + length
-        real, imag = _dot(taps[phase, 0], held[0, start:stop]), 0.0
-        if len(held) == 2:
-            imag = _dot(taps[phase, 0], held[1, start:stop])
+        first, last = held[0, start:stop], held[len(held) - 1, start:stop]
+        if parts == len(held) == 2:
+            real, imag = _complex_dot(taps[phase, 0], taps[phase, 1], first, last)
+        else:
+            real = _dot(taps[phase, 0], first)
+            imag = _dot(taps[phase, parts - 1], last) if parts != len(held) else 0.0
         if parts == 2:
-            imag += _dot(taps[phase, 1], held[0, start:stop])
-            if len(held) == 2:
-                real -= _dot(taps[phase, 1], held[1, start:stop])
             centre = start + length // 2
             if abs(real) + abs(imag) < RESIDUE * (abs(held[0, centre]) + abs(held[len(held) - 1, centre])):
                 real = imag = 0.0

@@ -28,11 +28,12 @@ class RecentInput:
         self._pieces.clear()
         self._count = 0
 
-    def newest(self, channel: int, count: int) -> NDArray[Any]:
-        """Shape (n, 1), where n is ``count`` unless fewer are held."""
+    def newest(self, channel: int, count: int, step: int = 1) -> NDArray[Any]:
+        """Shape (n, 1): the last ``count`` samples, or all that are held. Of those, every ``step``-th."""
         count, parts, found = min(count, len(self)), [], 0
         for piece in reversed(self._pieces):
-            parts.append(piece[:, channel : channel + 1])
+            backward = piece[::-1, channel : channel + 1][: count - found]
+            parts.append(backward[-found % step :: step][::-1])
             if (found := found + len(piece)) >= count:
                 break
-        return np.concatenate(parts[::-1])[-count:]
+        return np.concatenate(parts[::-1])

@@ -121,9 +121,7 @@ class Scheduler:
             if every_choice:  # Only a live stream must be able to end at once.
                 engine.flush()
         if self._scales:
-            example = RecentInput(2)
-            example.add(np.arange(2.0)[:, None] * (1j if self.iq else 1))
-            self._scales.look(example, 0, 2, {0: 0.0}, ended=False)
+            self._scales.compile()
 
     def reserve(self, count: int) -> None:
         """Make room for ``count`` more samples, or refuse them before any is taken."""
