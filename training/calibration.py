@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numba
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.arrays import Floats, Records, Singles
+from streamtrack.compiler.jit import jit
 from streamtrack.compiler.packed import Packed
 from streamtrack.detection.learnt.detector import CALIBRATIONS, learnt_detector
 from streamtrack.filters.rings import channel_of
@@ -28,7 +28,7 @@ _EDGE_MS = 4
 """A row this near to where a pitch begins or ends is not counted as right."""
 
 
-@numba.njit  # type: ignore[untyped-decorator]
+@jit
 def _read_signs(state: EngineState, block: int, head: int, rows: Records, out: Floats) -> None:
     row = rows[-1, 0, 0]
     estimate = TrackEstimate(row["frequency_hz"], row["std_hz"], row["rate_hz_s"], row["amplitude"] ** 2 / 2)

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 from streamtrack.arrays import Floats, Indices, Records, Singles
+from streamtrack.compiler.jit import jit
 from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.conditioner import Conditioner
 from streamtrack.conditioning.plan import NOTES_HZ, VOICE_HZ, Plan, make_plan
@@ -112,7 +112,7 @@ def draw_clip(seed: tuple[int, ...]) -> Clip:
     return condition(samples, plan, pitch_hz)
 
 
-@numba.njit(nogil=True)  # type: ignore[untyped-decorator]
+@jit
 def _measure(analysers: _Analysers, memory: Records, samples: Floats, ends: Floats, out: Features) -> None:
     """The steps before those that are wanted still pass through the memory."""
     skipped = len(ends) - len(out.cells)

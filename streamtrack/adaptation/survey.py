@@ -357,8 +357,9 @@ class Survey:
     def _may_be_pitched(self, harmonics: int | None) -> bool:
         if not self._scales.may_be_pitched or self._scale != 0 or harmonics == 1:
             return False
-        too_high = len(self._heard) > 0 and self._heard[-1].fundamental_hz > NOTES_HZ[1]
-        return self._unfollowed < (1 if too_high else self._tuning.patience)
+        # One line above the notes may be a consonant's, unless nothing else is being followed.
+        too_high = sum(lines.fundamental_hz > NOTES_HZ[1] for lines in list(self._heard)[-2:])
+        return too_high < 2 and self._unfollowed < (1 if too_high else self._tuning.patience)
 
     def _choose(self, locked: bool) -> None:
         before, window_s, harmonics = self.choice, self._scales.window_s(self._scale), self._harmonics()

@@ -6,6 +6,7 @@ from llvmlite import ir
 
 from streamtrack.compiler.program import Place
 from streamtrack.compiler.trace import Scalar, Value, width_of
+from streamtrack.compiler.vectors import register_lanes
 
 DOUBLE, INDEX, _LANE = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 _INTRINSICS = {"fma": "fmuladd", "abs": "fabs", "sqrt": "sqrt", "rint": "rint"}
@@ -15,7 +16,7 @@ _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 
 def packing(width: int, lanes: int) -> int:
     """How many of a row's elements share a piece."""
-    return 1 if lanes > 1 or width == 1 else 4 if width <= 4 else 8
+    return 1 if lanes > 1 or width == 1 else 4 if width <= 4 else register_lanes()
 
 
 def piece_count(width: int, lanes: int) -> int:

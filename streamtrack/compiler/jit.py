@@ -21,8 +21,8 @@ def jit(function: Any = None, /, *, inner: bool = False, **options: Any) -> Any:
 
     Use it as ``@jit``, or with more of ``numba.njit``'s options as ``@jit(inline="always")``. The
     cache follows the function's module and what that imports from this package at its top level.
-    An ``inner`` function is called only by compiled code and cannot allocate: it compiles sooner, and
-    counts no references to the arrays that it is given.
+    An ``inner`` function is called only by others with this decorator, and cannot allocate: it compiles
+    sooner, and counts no references to the arrays that it is given.
     """
     usual = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": EntryCompiler}
     if inner:

@@ -112,7 +112,7 @@ class Cursor:
         return self.load(1).shuffled([0] * WIDTH)
 
     def store(self, vector: Vector) -> None:
-        self.builder.store(vector.value, self._as_vector(WIDTH), align=4)
+        self.builder.store(vector.value, self._as_vector(vector.value.type.count), align=4)
 
 
 def vector_operation(write: Callable[..., None]) -> Callable[..., None]:

@@ -14,7 +14,6 @@ from streamtrack.compiler.helpers import Job, helper_count, share_out
 from streamtrack.compiler.jit import is_compiled
 from streamtrack.conditioning.plan import Plan, first_plan
 from streamtrack.detection.choice import detector_for
-from streamtrack.detection.comb.detector import comb_detector
 from streamtrack.detection.interface import Candidates, Detector, Observation, make_detector
 from streamtrack.settings import Settings
 from streamtrack.streaming import loop
@@ -34,7 +33,7 @@ def compile_on_all_cores(settings: Settings, sample_rate: float, iq: bool, every
     example = first_plan(Settings.load(harmonics=1), _RATE, False)
     jobs: list[Job] = [partial(_loop, example), partial(detector_for, plan, 1)]
     if every_choice and plan.pitched and settings.harmonics == "auto":
-        jobs.append(partial(comb_detector, example, 1))
+        jobs.append(partial(detector_for, example, 1))
     if settings.params != "fixed":
         jobs.append(partial(WindowedAdapter, example, 1, False))
     jobs.append(_labeller)

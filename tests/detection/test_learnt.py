@@ -1,16 +1,16 @@
 """The learnt detector's network."""
 
-import numba
 import numpy as np
 import pytest
 
+from streamtrack.compiler.jit import jit
 from streamtrack.compiler.packed import Packed
 from streamtrack.detection.learnt import network, shapes
 from streamtrack.detection.learnt.axes import CANDIDATES
 from training.examples import draw_clip, features_of
 
 
-@numba.njit
+@jit
 def run_steps(net, features, scores):
     for step in range(len(features.cells)):
         network.cells_of(net, 1)[:] = features.cells[step]

@@ -1,14 +1,14 @@
 """Voices and instruments: rich low notes, the ends of the bands, and what is not a note."""
 
-import numba
 import numpy as np
 import pytest
 from scipy.signal import cheby2, sosfilt
 
 from benchmarks.accuracy.notes import cents_off
-from benchmarks.signals import noisy, stream, tone
-from streamtrack import Settings, track
+from benchmarks.signals import cents, noisy, stream, tone
+from streamtrack import Settings, Tracker, track
 from streamtrack.adaptation.interface import Adapter
+from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import make_plan
 from streamtrack.filters.coefficients import build_coefficients
 from streamtrack.streaming import lowpass
@@ -35,7 +35,7 @@ def test_the_low_pass_is_chebyshevs():
     np.testing.assert_allclose(out[:, 0], sosfilt(cheby2(8, 36, 0.2, output="sos"), samples[:, 0]), atol=1e-9)
 
 
-@numba.njit
+@jit
 def lengthened(spec, single, stride):
     out = np.empty_like(single)
     lengthen_step(spec, single, stride, out)
@@ -108,3 +108,17 @@ def test_other_steps_and_rates_follow_a_note_whatever_the_chunks(settings):
     for rows, again in zip(whole, cut, strict=True):
         assert_same(again, rows)
         assert_follows(between(rows, 0.35, 0.75), 196, 2)
+
+
+def test_a_steady_glide_is_not_late():
+    hz = 220 + 40 * np.cos(2 * np.pi * clock(6.0, RATE) / 3)
+    rows = between(track(noisy(tone(hz, RATE, (1, 0.6, 0.3)), RATE, 10, seed=0), RATE, preset="voice"), 0.5)
+    assert np.sqrt(np.mean(cents(rows, hz, RATE) ** 2)) < 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_with_no_options_a_noisy_tone_is_soon_taken_for_a_lone_line(seed):
+    hz, tracker = 370.0 + 37 * seed, Tracker(8000)
+    rows = tracker.process(noisy(tone(np.full(40_000, hz), 8000), 8000, 0, seed))
+    assert tracker.settings.harmonics == 1
+    assert_follows(between(rows, 2.5), hz, 0.1)

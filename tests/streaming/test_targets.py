@@ -94,3 +94,12 @@ def test_an_echo_at_its_own_frequency_gives_its_true_velocity(velocity_m_s):
     rows = rows[rows.locked & (rows.time_s > 0.5)]
     assert np.median(rows.velocity_m_s) == pytest.approx(velocity_m_s, abs=0.002)
     assert rows.velocity_std_m_s == pytest.approx(rows.std_hz * 0.075, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [1, 5, 6])
+def test_two_tracks_do_not_both_start_on_the_line_that_returns_first(seed):
+    assert targets.judge(targets.make_scene("fade", 10, seed), **targets.SETTINGS["window 0.25"]).kept
+
+
+def test_ids_are_kept_through_a_crossing_with_no_window_given():
+    assert targets.judge(targets.make_scene("crossing", 0, seed=3), **targets.BAND).kept

@@ -17,9 +17,9 @@ def test_a_line_that_no_frame_shows_is_held(params):
 
 def test_a_line_is_held_beside_one_that_is_50_db_louder_and_a_spare_track_stays_idle():
     samples, hz = weak.pair_of_lines(50, seed=50)
-    rows = track(samples, weak.RATE, window=0.25, tracks=3)
-    assert weak.held(rows, hz) > 0.85
-    assert rows.locked.mean() < 2.05 / 3
+    for rows in stream(samples, weak.RATE, [len(samples)], window=0.25, tracks=3):
+        assert weak.held(rows, hz) > 0.85
+        assert rows.locked.mean() < 2.05 / 3
 
 
 def test_an_echo_is_followed_just_after_a_ping_that_is_80_db_louder():

@@ -43,27 +43,30 @@ class Reading(NamedTuple):
     before: NDArray[np.uint32]
     share: Singles
     """Each place lies this far from the value ``before`` it to the next."""
-    near: NDArray[np.uint32]
-    """Pairs of a place and a value that is nearer to it than half a candidate."""
+    spans: NDArray[np.uint32]
+    """For places that have values nearer than half a candidate: the place, the first, and their number."""
 
 
 def make_reading(places: Floats, count: int) -> Reading:
     """``places`` count from the first of ``count`` values. One that is beyond them reads the last."""
     first, stop = (np.ceil(places * HALF_SPACING**side).clip(0, count).astype(np.int64) for side in (-1, 1))
     before = places.clip(0, count - 2).astype(np.uint32)
-    # No place comes twice running, so that a read need not wait for a write.
-    ranks, owners = np.nonzero(np.arange((stop - first).max())[:, None] < stop - first)
-    near = np.column_stack([owners, first[owners] + ranks]).astype(np.uint32)
-    return Reading(before, (places - before).clip(0, 1).astype(np.float32), near)
+    order = np.argsort(stop - first, kind="stable")  # The processor then foresees how long each loop is.
+    spans = np.column_stack([order, first[order], (stop - first)[order]])
+    return Reading(
+        before, (places - before).clip(0, 1).astype(np.float32), spans[spans[:, 2] > 0].astype(np.uint32)
+    )
 
 
 @jit(inner=True, fastmath=True)
-def read_peaks(
-    before: NDArray[np.uint32], share: Singles, near: NDArray[np.uint32], values: Singles, out: Singles
-) -> None:
-    """Fill ``out``, from the three parts of a `Reading`."""
+def read_peaks(reading: Reading, values: Singles, out: Singles) -> None:
+    before, share, spans = reading.before, reading.share, reading.spans
     for place in range(len(out)):
         left = values[before[place]]
-        out[place] = left + share[place] * (values[before[place] + np.uint32(1)] - left)
-    for pair in range(len(near)):
-        out[near[pair, 0]] = max(out[near[pair, 0]], values[near[pair, 1]])
+        out[place] = left + share[place] * (values[np.uint64(before[place]) + np.uint64(1)] - left)
+    for span in range(len(spans)):
+        index = np.uint64(spans[span, 1])
+        peak, stop = out[spans[span, 0]], index + np.uint64(spans[span, 2])
+        while index < stop:
+            peak, index = max(peak, values[index]), index + np.uint64(1)
+        out[spans[span, 0]] = peak

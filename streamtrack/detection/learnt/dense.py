@@ -97,14 +97,25 @@ def apply_to_rows(
                 )
 
 
+@vector_operation
+def _add_rows(layer: Cursor, inputs: Any, outputs: Any, given: Cursor, first: Any, out: Cursor) -> None:
+    """Add what each input gives to `BLOCK` outputs from ``first`` on."""
+    builder = layer.builder
+    total = cgutils.alloca_once_value(builder, (out + first).load(BLOCK).value)
+    with cgutils.for_range(builder, inputs) as loop:
+        row = (layer + first + builder.mul(loop.index, outputs)).load(BLOCK)
+        value = (given + loop.index).load(1).shuffled([0] * BLOCK)
+        builder.store((Vector(builder, builder.load(total)) + row * value).value, total)
+    (out + first).store(Vector(builder, builder.load(total)))
+
+
 @jit(inner=True, fastmath=True)
 def apply_to_vector(layer: Singles, given: Singles, out: Singles) -> None:
     outputs = layer.shape[1]
     for output in range(outputs):
         out[output] = layer[len(layer) - 1, output]
-    for index in range(len(layer) - 1):
-        for output in range(outputs):
-            out[output] += given[index] * layer[index, output]
+    for first in range(0, outputs, BLOCK):
+        _add_rows(layer, len(layer) - 1, outputs, given, first, out)
 
 
 @jit(inner=True, fastmath=True)

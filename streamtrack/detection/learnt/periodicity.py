@@ -105,8 +105,7 @@ def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -
         for lag in range(len(correlator.likeness)):
             both = energies[span] + ends[lag] - energies[lag]
             correlator.likeness[lag] = np.float32(2) * products[lag] / (both + np.float32(1e-4))
-        reading = correlator.reading
-        read_peaks(reading.before, reading.share, reading.near, correlator.likeness, out[row, :CANDIDATES])
+        read_peaks(correlator.reading, correlator.likeness, out[row, :CANDIDATES])
     mains = np.float32(2 * max(_likeness(samples, correlator.spans[-1], correlator.mains_lag), 0.0) ** 2)
     for candidate in range(CANDIDATES):
         out[-1, candidate] = mains * _NEAR_MAINS[candidate]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
+from streamtrack.compiler.pinned import pinned
 from streamtrack.conditioning.plan import PASSBAND
 from streamtrack.detection.fft import Fft, make_fft, power_spectrum
 from streamtrack.detection.flanks import accumulate, hann, take_logarithms
@@ -127,8 +128,7 @@ def _measure_frame(
         padding[index] = 0
     power_spectrum(spectra.fft, bins, True, 0, level)
     take_logarithms(level, bins)
-    reading = spectra.readings[frame]
-    read_peaks(reading.before, reading.share, reading.near, level, levels)
+    read_peaks(pinned(spectra.readings[frame]), level, levels)
     accumulate(level, sums)
     lows, highs, shares = spectra.surrounds[frame, 0], spectra.surrounds[frame, 1], spectra.shares[frame]
     for cell in range(CELLS):
