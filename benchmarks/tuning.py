@@ -22,8 +22,7 @@ import numpy as np
 from benchmarks.accuracy.board import Scope
 from benchmarks.accuracy.parts import PARTS
 from streamtrack.adaptation.dynamics import DynamicsTuning
-from streamtrack.adaptation.survey import SurveyTuning
-from streamtrack.adaptation.tuning import AdaptationTuning
+from streamtrack.adaptation.tuning import AdaptationTuning, SurveyTuning
 from streamtrack.detection.comb.tuning import CombTuning
 from streamtrack.detection.learnt.detector import LearntTuning
 from streamtrack.detection.lines import LineTuning

@@ -100,7 +100,7 @@ class SurveyScales:
         """The lines in a channel's input, of which the last ``fresh`` samples are new.
 
         ``gains`` holds the scales to look at, each with its last `Lines.gain`. If the usual scale's line has
-        ``enough`` power, the shorter scales are taken to show nothing.
+        ``enough`` power, the shorter scales are taken to show the same.
         """
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
         conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
@@ -118,7 +118,7 @@ class SurveyScales:
         seen: dict[int, Lines] = {}
         for scale, gain in sorted(gains.items(), reverse=True):
             if scale < 0 and seen[0].power >= enough:
-                seen[scale] = Lines(gain, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+                seen[scale] = seen[0]
                 continue
             length = self._length(scale)
             # The centres of the shorter frames cover the same samples at every scale.

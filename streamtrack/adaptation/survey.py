@@ -10,6 +10,7 @@ from collections import deque
 from typing import NamedTuple
 
 from streamtrack.adaptation.scales import SurveyScales, most_power
+from streamtrack.adaptation.tuning import SurveyTuning
 from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, NOTES_HZ, Choice, suits_voices
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.detection.lines import Lines
@@ -23,54 +24,6 @@ _MERGING_SCALES = (-1, -2)
 """A series gains nothing from these scales, which only merge its harmonics."""
 _STEADY_SCALES = 4
 """A line that stays sharp in frames this many octaves longer is no voice."""
-
-
-class SurveyTuning(NamedTuple):
-    """``python -m benchmarks.tuning survey`` searches for these. Most are shares of a power."""
-
-    memory: float = 0.8
-    """What is kept of the earlier looks at each new one."""
-    look_windows: float = 2.5
-    """A look at less than this many of the windows in use counts for less."""
-    enough: float = 0.7
-    """A scale will do if it explains this share of what the best one does."""
-    too_little: float = 0.5
-    """The scale in use is left when it explains less than this share."""
-    plenty: float = 0.85
-    plenty_for_series: float = 0.15
-    """Any other scale is left when the usual one explains this share, of a lone line or of a series."""
-    keep_series_from_shorter: float = 5.0
-    keep_series_from_longer: float = 0.8
-    keep_series_from_steady: float = 0.25
-    keep_line_from_longer: float = 1.2
-    keep_unlearnt_from_longer: float = 0.4
-    """A scale is kept while this share of what its tracker has followed is more than its rival explains."""
-    faint: float = 0.01
-    """Lines this far below the recent ones are background, such as hum in a pause."""
-    pause: float = 0.25
-    pause_without_tune: float = 0.08
-    """A line that is this far below what was followed does not count against a pitched plan."""
-    tune: float = 1.15
-    """Lines whose frequencies span more than this ratio may be a tune."""
-    louder: float = 10.0
-    """A line that is this much above the recent ones is a new sound."""
-    change: float = 2.0
-    """A resting survey wakes when the power that is followed changes by this factor."""
-    overtones: float = 0.01
-    """Further harmonics are modelled when they have this share of the highest one's power."""
-    reluctance: float = 3.0
-    """Overtones must be this much stronger to come back than to be kept."""
-    resolved_cycles: float = 5.0
-    """Harmonics that are fewer cycles a window apart hide one another."""
-    clear: float = 50.0
-    """Over the noise: a line must be this clear for the lack of overtones to mean anything."""
-    looks: float = 8.0
-    """At a voice's scale, the clear looks needed to give up harmonics. A voice may lack them briefly."""
-    patience: float = 10.0
-    retry: float = 3.0
-    """The looks for which what is no voice or note is ignored: at first, and after a change."""
-    foreground: float = 0.3
-    """A lone line that has this share of the input's power is not ignored."""
 
 
 class Followed(NamedTuple):
@@ -115,6 +68,8 @@ class Survey:
         """As it was at the last look, if the tracker was locked."""
         self._idle = 0
         """The looks since the tracker last followed anything."""
+        self._rich = 0
+        """The looks in a row at which a pitch's loudest line lay above its modelled harmonics."""
         self._unfollowed = 0
         """For how many looks in a row the last pitched plan had a line that it ignored, or that was weak."""
 
@@ -153,7 +108,7 @@ class Survey:
         wanted = {
             scale: gain for scale, gain in self._gains.items() if self._wanted(scale, fresh, len(recent))
         }
-        seen = self._look(recent, fresh, wanted, ended)
+        seen = self._look(recent, fresh, wanted, locked, ended)
         self._gains |= {scale: lines.gain for scale, lines in seen.items()}
         self._latest = (self._latest | seen) if seen else {}
         if self._scale in seen and self._is_clear(self._scale):
@@ -164,6 +119,8 @@ class Survey:
             self._start_afresh()
         if self.choice.pitched:
             self._peaks_hz.extend(lines.peak_hz for lines in seen.values() if lines.power)
+            if self._rich < self._tuning.rich_looks and locked and self._learnt.overtones:
+                self._rich = self._rich + 1 if powers.get(0, 0.0) > self._tuning.change * followed else 0
             self._count_unfollowed(tracker, max(powers.values(), default=0.0))
             if self._unfollowed >= self._tuning.patience:  # What the network half followed holds no scale.
                 self._followed.clear()
@@ -204,14 +161,14 @@ class Survey:
         self._choose(locked)
 
     def _look(
-        self, recent: RecentInput, fresh: int, gains: dict[int, float], ended: bool
+        self, recent: RecentInput, fresh: int, gains: dict[int, float], locked: bool, ended: bool
     ) -> dict[int, Lines]:
         """Leave out the scales that could not change the choice, given the power of the input."""
         tuning = self._tuning
         most = most_power(recent, self._channel, fresh + self._scales.input_samples(max(self._scale, 0)))
         if most < tuning.faint * max(self._loudest):
             return {}
-        share = tuning.too_little if self._is_lone() else tuning.plenty_for_series
+        share = tuning.plenty_for_series if locked and not self._is_lone() else tuning.too_little
         enough = share * most / (2 if self._scales.plan.iq else 1) if self._scale == 0 else math.inf
         return self._scales.look(recent, self._channel, fresh, gains, ended, enough)
 
@@ -372,7 +329,8 @@ class Survey:
         if self._scales.band_given:
             lowest_hz = reach_hz = 0.0
         if self._may_be_pitched(harmonics):
-            self.choice = Choice(window_s, pitched=True)
+            rich = self._rich >= self._tuning.rich_looks
+            self.choice = Choice(window_s, MOST_AUTO_HARMONICS if rich else None, pitched=True)
         else:
             self.choice = Choice(window_s, harmonics, lowest_hz, reach_hz)
         if (self.choice.window_s, self.choice.harmonics) != (before.window_s, before.harmonics):
