@@ -28,7 +28,7 @@ accuracy: .venv/installed-core
 	$(BIN)/python -m benchmarks.accuracy $(if $(RECORDINGS),--recordings "$(RECORDINGS)") $(ARGS)
 
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(if $(RECORDINGS),--recordings "$(RECORDINGS)")
 
 clean:
 	rm -rf .venv build dist

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.peers import at_least, at_most, cpu_seconds, dynamax_run, heading, show, sweep_problem
 from streamtrack.compiler.call import call_advance
 from streamtrack.compiler.jit import jit
+from streamtrack.compiler.vectors import register_lanes
 from streamtrack.filters.buffers import pack_state
 from streamtrack.filters.coefficients import build_coefficients
 from streamtrack.filters.kernels import step_address
@@ -16,7 +17,7 @@ from streamtrack.filters.likelihood import likelihood_gradient, negative_log_lik
 from streamtrack.filters.smoother import scratch_size, smooth_lagged
 from streamtrack.model.structure import LINKS, Structure
 
-HOP, LAG_HOPS, LANES = 480, 5, 8
+HOP, LAG_HOPS, LANES = 480, 5, register_lanes()
 PASSES = 10  # Our side is run this often for each timing, to lift it well above the clock's noise.
 
 

@@ -83,13 +83,14 @@ def main() -> None:
         cases.append(
             (f"preset {preset}", tracker_command("--preset", preset, "--hop", repr(PERIOD_S)), number)
         )
-    print(f"{'':16}{'median':>9}{'99%':>9}{'worst':>9}   99% over the relay's (target: 99% within 5 ms)")
+    print(f"{'':16}{'median':>9}{'99%':>9}{'worst':>9}   99% over the relay's (target: 1.5 ms)")
     floor_ms = None
     for name, command, number in cases:
         with serving(command, b"live") as service:
             median_ms, p99_ms, worst_ms = np.percentile(1000 * measure(service, duration_s), [50, 99, 100])
             floor_ms = floor_ms or p99_ms
-            line = f"{name:16}{median_ms:6.2f} ms{p99_ms:6.2f} ms{worst_ms:6.2f} ms{p99_ms / floor_ms:7.1f}x"
+            line = f"{name:16}{median_ms:6.2f} ms{p99_ms:6.2f} ms{worst_ms:6.2f} ms"
+            line += f"{p99_ms - floor_ms:+7.2f} ms"
             if number is not None:
                 began = time.perf_counter()
                 service.process.send_signal(number)

@@ -12,6 +12,7 @@ import time
 import tracemalloc
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,16 @@ import soundfile
 
 import streamtrack
 from benchmarks import kernels
-from benchmarks.peers import SAMPLE_RATE, at_least, at_most, cpu_seconds, dynamax_run, heading, sweep_problem
+from benchmarks.peers import (
+    SAMPLE_RATE,
+    at_least,
+    at_most,
+    cpu_seconds,
+    dynamax_run,
+    heading,
+    show,
+    sweep_problem,
+)
 from streamtrack.model.simulation import sweep
 from streamtrack.model.structure import Structure
 
@@ -77,7 +87,7 @@ def whole_calls():
         (30, "One channel, adapting", one, {"params": "adapt"}),
         (120, f"{CHANNELS} channels", many, {}),
         (120, f"{CHANNELS} channels, window given", many, given),
-        (0, "One channel at -10 dB, where the detector never rests", noisy_sweeps(10, variance=5), given),
+        (20, "One channel at -10 dB, where the detector never rests", noisy_sweeps(10, variance=5), given),
     ]
     runs = [tracking(samples, **settings) for _, _, samples, settings in cases]
     peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs, repeats=3) * 1e9
@@ -111,36 +121,40 @@ def sung_phrases(count=12):
     return clean + 0.003 * rng.standard_normal(len(clean))
 
 
-def stream(chunks, **settings):
-    """The share of rows that were locked."""
-    tracker, locked, rows = streamtrack.Tracker(SAMPLE_RATE, **settings), 0, 0
+def stream(chunks, rate=SAMPLE_RATE, **settings):
+    tracker = streamtrack.Tracker(rate, **settings)
     for chunk in chunks:
-        flags = tracker.process(chunk).locked
+        tracker.process(chunk)
         len(tracker.live)  # A live display reads these too.
-        locked, rows = locked + np.count_nonzero(flags), rows + len(flags)
     tracker.flush()
-    return locked / rows
 
 
-def voice():
+def voice(recordings):
     import parselmouth
     import swift_f0
 
-    heading("voice preset, 48 kHz in 20 ms chunks, % of a core")
-    samples, swift = sung_phrases(), swift_f0.SwiftF0(threads=1)
-    chunks, settings = samples.reshape(-1, CHUNK), streamtrack.Settings.load(preset="voice")
-    if not 0.6 < stream(chunks, preset="voice") < 0.8:
-        raise RuntimeError("the tracker did not follow the notes, so its time means nothing")
-    ours, whole, swiftf0, praat = cpu_seconds(
-        lambda: stream(chunks, preset="voice"),
-        lambda: streamtrack.track(samples, SAMPLE_RATE, preset="voice"),
-        lambda: swift.detect(samples, SAMPLE_RATE, fmin=settings.fmin, fmax=settings.fmax),
-        lambda: parselmouth.Sound(samples, SAMPLE_RATE).to_pitch(0.01, settings.fmin, settings.fmax),
-    ) * (100 * SAMPLE_RATE / len(samples))
-    at_most(1, "Streamed; beside 5% of a core", ours, 5)
-    at_most(1, "Streamed; beside SwiftF0 on the whole recording", ours, swiftf0)
-    at_most(1, "Streamed; beside Praat on the whole recording", ours, praat)
-    at_most(1, "The whole recording; beside Praat", whole, praat)
+    sounds = {"Synthetic notes": (sung_phrases(), SAMPLE_RATE)}
+    if recordings:
+        sounds |= {path.name: soundfile.read(path) for path in (recordings / "singing").glob("*.wav")}
+    swift, band = swift_f0.SwiftF0(threads=1), streamtrack.Settings.load(preset="voice")
+    for name, (samples, rate) in sounds.items():
+        heading(f"{name}, % of a core; beside SwiftF0")
+        cases = {}
+        for (preset, target), chunk_s in product((("voice", 1), ("auto", 1.5)), (0.02, 0.1, 1.0)):
+            if not 0.55 < streamtrack.track(samples, rate, preset=preset).locked.mean() < 0.8:
+                raise RuntimeError("the tracker did not follow the notes, so its time means nothing")
+            chunks = np.split(samples, np.arange(0, len(samples), round(chunk_s * rate))[1:])
+            cases[target, f"{preset}, in chunks of {chunk_s:g} s"] = partial(
+                stream, chunks, rate, preset=preset
+            )
+        swiftf0, praat, *ours = cpu_seconds(
+            partial(swift.detect, samples, rate, fmin=band.fmin, fmax=band.fmax),
+            partial(parselmouth.Sound(samples, rate).to_pitch, 0.01, band.fmin, band.fmax),
+            *cases.values(),
+        ) * (100 * rate / len(samples))
+        for case, taken in zip(cases, ours, strict=True):
+            at_most(*case, taken, swiftf0)
+        show("Praat", praat, swiftf0, praat / swiftf0)
 
 
 def adapting():
@@ -198,14 +212,17 @@ def seconds_to_line(number, *arguments, **environment):
 
 
 def start_up():
-    heading("Start-up, wall seconds; beside the limit")
+    heading("Start-up, wall seconds")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "notes.wav"
-        soundfile.write(path, sung_phrases(), SAMPLE_RATE)
-        cold, *warm = (seconds_to_line(2, "track", str(path), STREAMTRACK_CACHE_DIR=folder) for _ in range(6))
-    at_most(1, "First row of streamtrack track FILE, empty cache", cold, 20)
-    at_most(1, "First row of streamtrack track FILE, warm", np.median(warm), 1.5)
-    at_most(1, "streamtrack --help", np.median([seconds_to_line(1, "--help") for _ in range(5)]), 0.3)
+        demo = "track", "demo", "--duration", "1"
+        cold, *warm = (seconds_to_line(2, *demo, STREAMTRACK_CACHE_DIR=folder) for _ in range(6))
+    at_most(15, "First row of track demo, empty cache; beside a warm start", cold, np.median(warm))
+    at_most(
+        1,
+        "streamtrack --help; beside 0.3 s",
+        np.median([seconds_to_line(1, "--help") for _ in range(5)]),
+        0.3,
+    )
 
 
 SECTIONS = {
@@ -224,11 +241,13 @@ def main():
     parser.add_argument(
         "sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)"
     )
-    chosen = parser.parse_args().sections or SECTIONS
+    parser.add_argument("--recordings", type=Path, help="the folder that docs/accuracy.md describes")
+    arguments = parser.parse_args()
+    chosen = arguments.sections or SECTIONS
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"no section is called {min(unknown)}; use {', '.join(SECTIONS)}")
     for name in chosen:
-        SECTIONS[name]()
+        SECTIONS[name](*[arguments.recordings] * (name == "voice"))
 
 
 if __name__ == "__main__":

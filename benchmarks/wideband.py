@@ -1,4 +1,4 @@
-"""The share of a core that tracking a 20 kHz band of a 2.4 MS/s cu8 stream takes, over TCP in real time.
+"""The share of a core that tracking a 20 kHz band of a 10 MS/s cu8 stream takes, over TCP in real time.
 
 The figure is the whole tracker process's CPU time over the time that passes, beside that of a receiver that
 only turns the same bytes into complex numbers. It reads /proc, so it needs Linux.
@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.service import Service, serving, tracker_command
 
-RATE = 2_400_000
+RATE = 10_000_000
 CENTRE_HZ, SWING_HZ = 310_000, 2000
 DECODER = """
 import sys, numpy, zmq
@@ -59,7 +59,7 @@ def main() -> None:
     print(
         "samples a message   tracker   decoding alone   behind at the end   dropped   locked   median error"
     )
-    for message_samples in (4000, 16_000, 120_000):
+    for message_samples in (4000, 16_000, 125_000):
         with serving(["-c", DECODER, "{samples}"]) as service:
             floor, _ = play(service, second, 3, message_samples)
         with serving(command, b"smoothed", b"status") as service:
@@ -81,7 +81,7 @@ def main() -> None:
             f"{locked.mean():9.0%}{error_hz:12.1f} Hz",
             flush=True,
         )
-    print("target: under 50% of a core, with nothing dropped")
+    print("target: under 80% of a core, with nothing dropped")
 
 
 if __name__ == "__main__":

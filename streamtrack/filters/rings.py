@@ -178,6 +178,12 @@ def wrapped_hz(spec: FilterSpec, hz: float) -> float:
 
 
 @jit(inner=True)
+def cycles_apart(spec: FilterSpec, hz: float, other_hz: float) -> float:
+    """In cycles per window, the shorter way round."""
+    return abs(wrapped_hz(spec, hz - other_hz)) * spec.window_s
+
+
+@jit(inner=True)
 def belief(spec: FilterSpec, state: Floats, track: int) -> tuple[float, float]:
     """A track's frequency and its standard deviation, in a filtered ``state``."""
     index = frequency_index(spec, track)

@@ -13,13 +13,13 @@ from streamtrack.filters.rings import (
     ChannelRings,
     FilterSpec,
     belief,
+    cycles_apart,
     driving_square,
     frame_slot,
     frequency_index,
     in_hertz,
     squared_amplitude,
     total_squared_amplitude,
-    wrapped_hz,
 )
 from streamtrack.streaming.lowpass import pass_harmonics
 from streamtrack.streaming.thinning import advance_thinned
@@ -83,12 +83,8 @@ def _is_meeting(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, frame: 
     slot = frame_slot(spec, len(channel.marks), frame)
     marks, state = channel.marks[slot], channel.states[slot]
     for other in range(spec.tracks if marks[track]["learnt"] else 0):
-        apart_hz = wrapped_hz(spec, belief(spec, state, track)[0] - belief(spec, state, other)[0])
-        if (
-            other != track
-            and not marks[other]["parked"]
-            and abs(apart_hz) * spec.window_s < tuning.crossing_cycles
-        ):
+        apart = cycles_apart(spec, belief(spec, state, track)[0], belief(spec, state, other)[0])
+        if other != track and not marks[other]["parked"] and apart < tuning.crossing_cycles:
             return True
     return False
 

@@ -18,11 +18,13 @@ from streamtrack.filters.rings import (
     ChannelRings,
     FilterSpec,
     belief,
+    cycles_apart,
     frame_slot,
     squared_amplitude,
     wrapped_hz,
 )
 from streamtrack.streaming.blocks import run_block
+from streamtrack.streaming.proposals import continues
 from streamtrack.streaming.tuning import Tuning
 
 _LASTING_FRAMES = 8
@@ -49,7 +51,7 @@ def _overrules(
 ) -> bool:
     """Whether the detector has another line than the one at ``hz``, and a strong or a lasting one."""
     mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
-    apart = abs(wrapped_hz(spec, hz - candidates.frequency_hz[mark["path"]])) * spec.window_s
+    apart = cycles_apart(spec, hz, candidates.frequency_hz[mark["path"]])
     if mark["integrated"] > 0:  # A faint path is slow to leave a line that has moved on.
         return False
     if mark["lone"] and apart < min(tuning.same_line_cycles, _widest_line(spec, hz)):
@@ -59,7 +61,7 @@ def _overrules(
     lasting = True
     for earlier in range(frame - _LASTING_FRAMES, frame):
         path = channel.marks[frame_slot(spec, len(channel.marks), earlier), track]["path"]
-        lasting = lasting and path != SILENT and abs(path - mark["path"]) <= GLIDE_POINTS
+        lasting = lasting and continues(spec, candidates, path, mark["path"])
     return bool(lasting or mark["evidence"] > tuning.overruling_evidence)
 
 
@@ -102,7 +104,7 @@ def _is_taken(
         other_hz = channel.marks[before, other]["start_hz"]
         if math.isnan(other_hz) and not channel.marks[slot, other]["parked"]:
             other_hz = belief(spec, channel.states[slot], other)[0]
-        if other != track and abs(wrapped_hz(spec, other_hz - hz)) * spec.window_s < cycles:
+        if other != track and cycles_apart(spec, other_hz, hz) < cycles:
             return True
     return False
 

@@ -9,7 +9,14 @@ import numpy as np
 
 from streamtrack.compiler.jit import jit
 from streamtrack.detection.interface import SILENT, Candidates
-from streamtrack.filters.rings import ChannelRings, FilterSpec, belief, frame_slot, squared_amplitude
+from streamtrack.filters.rings import (
+    ChannelRings,
+    FilterSpec,
+    belief,
+    cycles_apart,
+    frame_slot,
+    squared_amplitude,
+)
 from streamtrack.streaming.tuning import Tuning
 
 CATCH_UP_STEPS = 6
@@ -49,9 +56,11 @@ def _is_agreed(
     settled, newest = channel.marks[slot, 0], channel.marks[frame_slot(spec, ring, step - 2), 0]
     if settled["path"] == SILENT or newest["path"] == SILENT or settled["evidence"] < tuning.resting_evidence:
         return False
-    apart_hz = belief(spec, channel.states[slot], 0)[0] - candidates.frequency_hz[settled["path"]]
+    apart = cycles_apart(
+        spec, belief(spec, channel.states[slot], 0)[0], candidates.frequency_hz[settled["path"]]
+    )
     inside = 0 < newest["path"] < len(candidates.frequency_hz) - 1
-    return bool(inside and np.isnan(settled["start_hz"]) and abs(apart_hz) * spec.window_s < 1)
+    return bool(inside and np.isnan(settled["start_hz"]) and apart < 1)
 
 
 @jit(inner=True)

@@ -10,7 +10,7 @@ import math
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import NARROW_CYCLES
 from streamtrack.detection.interface import SILENT, Candidates
-from streamtrack.filters.rings import ChannelRings, FilterSpec, frame_slot, wrapped_hz
+from streamtrack.filters.rings import ChannelRings, FilterSpec, cycles_apart, frame_slot
 from streamtrack.streaming.confidence.estimate import TrackEstimate, log_ratio
 from streamtrack.streaming.proposals import continues
 from streamtrack.streaming.tuning import Tuning
@@ -40,7 +40,7 @@ def _detector_odds(
     mark = channel.marks[frame_slot(spec, len(channel.marks), frame), track]
     odds = tuning.evidence_weight * math.asinh(mark["evidence"])
     if mark["path"] != SILENT:
-        apart = abs(wrapped_hz(spec, hz - candidates.frequency_hz[mark["path"]])) * spec.window_s
+        apart = cycles_apart(spec, hz, candidates.frequency_hz[mark["path"]])
         odds += tuning.path_weight - tuning.disagreement_weight * min(apart, _MOST_DISAGREEMENT)
     return odds
 
@@ -75,7 +75,7 @@ def _gathered_odds(
     if mark["integrated"] > 0:
         odds = max(odds, mark["integrated"] + tuning.gain_weight * mark["gain"] - tuning.faint_bias)
     then_hz = estimate.frequency_hz + estimate.rate_hz_s * (frame * step - block) * spec.block_s
-    apart = abs(wrapped_hz(spec, then_hz - candidates.frequency_hz[mark["path"]])) * spec.window_s
+    apart = cycles_apart(spec, then_hz, candidates.frequency_hz[mark["path"]])
     # Only a strong line shows beyond its ends. Beside a weak one, the power is that of the noise.
     strongest = 0.0
     for near in range(frame - _RISE_STEPS, min(frame + _RISE_STEPS, judged) + 1):

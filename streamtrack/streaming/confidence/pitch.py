@@ -8,13 +8,12 @@ log odds. One set of weights serves live rows and one smoothed rows. ``training/
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import jit
-from streamtrack.detection.interface import GLIDE_POINTS, SILENT, Candidates
+from streamtrack.detection.interface import SILENT, Candidates
 from streamtrack.filters.rings import ChannelRings, FilterSpec, frame_slot
 from streamtrack.streaming.confidence.estimate import TrackEstimate, log_ratio
+from streamtrack.streaming.proposals import continues
 
 SMOOTHED_STEPS = 9
 """The lag from which a row has the weights of a smoothed one."""
@@ -55,11 +54,6 @@ def _nearest_frame(spec: FilterSpec, block: int, head: int) -> int:
 
 
 @jit(inner=True)
-def _same_line(mark: np.void, other: np.void) -> bool:
-    return bool(other["path"] != SILENT and abs(other["path"] - mark["path"]) <= GLIDE_POINTS)
-
-
-@jit(inner=True)
 def signs_of(
     spec: FilterSpec,
     candidates: Candidates,
@@ -78,12 +72,14 @@ def signs_of(
     proposed_hz = candidates.frequency_hz[mark["path"]]
     unit_hz = _QUARTER_TONE * proposed_hz
     then_hz = estimate.frequency_hz + estimate.rate_hz_s * (frame * step - block) * spec.block_s
-    earlier_hz = candidates.frequency_hz[earlier["path"]] if _same_line(mark, earlier) else proposed_hz
+    from_earlier = continues(spec, candidates, earlier["path"], mark["path"])
+    to_later = continues(spec, candidates, mark["path"], later["path"])
+    earlier_hz = candidates.frequency_hz[earlier["path"]] if from_earlier else proposed_hz
     return Signs(
         1.0,
         mark["evidence"] / _ODDS_UNIT,
-        (earlier["evidence"] if _same_line(mark, earlier) else _LEAST_ODDS) / _ODDS_UNIT,
-        (later["evidence"] if _same_line(mark, later) else _LEAST_ODDS) / _ODDS_UNIT,
+        (earlier["evidence"] if from_earlier else _LEAST_ODDS) / _ODDS_UNIT,
+        (later["evidence"] if to_later else _LEAST_ODDS) / _ODDS_UNIT,
         2.0 * mark["doubt"],
         min(abs(then_hz - proposed_hz) / unit_hz, 4.0),
         abs(proposed_hz - earlier_hz) / unit_hz,
