@@ -22,6 +22,7 @@ _PERIODS_KEPT = 50
 _PERIODS_HELD, _PERIODS_HELD_ALONE = 12, 3
 _MERGING_SCALES = (-1, -2)
 """A series gains nothing from these scales, which only merge its harmonics."""
+_LOW_NOTE_SCALES = (0, 1, 2)
 _STEADY_SCALES = 4
 """A line that stays sharp in frames this many octaves longer is no voice."""
 
@@ -179,7 +180,9 @@ class Survey:
         """A voice is clear at times, or else too weak to show. A line that is always weak is none."""
         tuning = self._tuning
         tune = max(self._peaks_hz, default=0.0) > tuning.tune * min(self._peaks_hz, default=0.0)
-        if (tracker.locked and self._is_clear(0)) or (tracker.power and not power):
+        # A low note's harmonics show only in longer frames.
+        clear = any(map(self._is_clear, _LOW_NOTE_SCALES if self._learnt.overtones else (0,)))
+        if (tracker.locked and clear) or (tracker.power and not power):
             self._unfollowed = 0
         # What is heard in the pauses of a louder sound can wait.
         elif power > (tuning.pause if tune else tuning.pause_without_tune) * max(self._followed, default=0.0):

@@ -88,7 +88,7 @@ class SurveyTuning(NamedTuple):
     """A scale is kept while this share of what its tracker has followed is more than its rival explains."""
     faint: float = 0.01
     """Lines this far below the recent ones are background, such as hum in a pause."""
-    pause: float = 0.25
+    pause: float = 0.4
     pause_without_tune: float = 0.08
     """A line that is this far below what was followed does not count against a pitched plan."""
     tune: float = 1.15
