@@ -97,13 +97,32 @@ def _orders(name: str, value: Any) -> tuple[float, ...] | None:
     return tuple(orders) or None
 
 
-def _bands(name: str, value: Any) -> tuple[tuple[float, float], ...] | None:
-    cure = f"up to {limits.MAX_IGNORED_BANDS} pairs of a lower and a higher frequency, such as 45:47,59:61"
+def _pairs(name: str, value: Any, cure: str, most: int) -> list[tuple[float, float]]:
+    """Pairs of a lower and a higher number. Where they are written in groups, each group must be one pair."""
     edges = _numbers(name, value, cure)
-    bands = sorted(zip(edges[::2], edges[1::2], strict=False))
-    if len(edges) % 2 or len(bands) > limits.MAX_IGNORED_BANDS or any(low >= high for low, high in bands):
+    groups = []
+    if isinstance(value, str):
+        # Otherwise decimal commas would turn 0,5:1,5 into two pairs.
+        if joined := re.findall(r":|(?<=[\d.])-", value):
+            groups = [len(edges) / len(joined)]
+    elif isinstance(value, list | tuple):
+        groups = [len(_numbers(name, part, cure)) for part in value if isinstance(part, list | tuple)]
+    pairs = sorted(zip(edges[::2], edges[1::2], strict=False))
+    if len(edges) % 2 or len(pairs) > most or set(groups) - {2} or any(low >= high for low, high in pairs):
         raise SettingsError(f"{name} is {value!r}; use {cure}")
-    return tuple(bands) or None
+    return pairs
+
+
+def _bands(name: str, value: Any) -> tuple[tuple[float, float], ...] | None:
+    cure = f"up to {limits.MAX_IGNORED_BANDS} pairs of a lower and a higher frequency, such as 45:47,59.5:61"
+    return tuple(_pairs(name, value, cure, limits.MAX_IGNORED_BANDS)) or None
+
+
+def _range(example: str) -> Parser:
+    def parse(name: str, value: Any) -> tuple[float, float] | None:
+        return next(iter(_pairs(name, value, f"a lower and a higher limit, such as {example}", 1)), None)
+
+    return parse
 
 
 def _preset(name: str, value: Any) -> Any:
@@ -197,6 +216,27 @@ class Settings:
         "P",
         "the confidence from which a row is locked",
     )
+    a4_hz: float = _setting(
+        440.0,
+        _number("220 to 880 Hz", lambda number: 220 <= number <= 880),
+        "HZ",
+        "the pitch of A4, from which notes are named",
+    )
+    alarm_hz: tuple[float, float] | None = _setting(
+        None, _range("49.9:50.1"), "LOW:HIGH", "raise an alarm when the frequency leaves this range"
+    )
+    alarm_m_s: tuple[float, float] | None = _setting(
+        None, _range("0:13.4"), "LOW:HIGH", "raise an alarm when the speed leaves this range, in m/s"
+    )
+    alarm_unlocked_s: float | None = _setting(
+        None, _positive(" of seconds"), "S", "raise an alarm when nothing has been locked for this long"
+    )
+    alarm_delay_s: float | Auto = _setting(
+        "auto",
+        _number("0 or more seconds", lambda number: number >= 0, "auto"),
+        "S",
+        "how long a change must last to raise or end an alarm",
+    )
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -222,6 +262,13 @@ class Settings:
             raise SettingsError(
                 f"combine steers the channels at one source, but tracks is {self.tracks}; "
                 "use --tracks 1, or leave out --combine"
+            )
+        if self.alarm_m_s and self.carrier is None:
+            raise SettingsError("alarm_m_s needs a speed to watch; give --carrier, or use --alarm-hz")
+        if self.alarm_m_s and self.alarm_m_s[0] < 0:
+            raise SettingsError(
+                f"alarm_m_s starts at {self.alarm_m_s[0]:g} m/s, but a speed has no sign; "
+                "start it at 0, or use --alarm-hz for one direction"
             )
 
     @classmethod
@@ -252,15 +299,15 @@ class Settings:
         table = {name: getattr(self, name) for name in _NAMES if getattr(self, name) is not None}
         # What the first release can express is written so that it can read it.
         table = {name: value for name, value in table.items() if (name, value) not in _LATER_DEFAULTS}
-        if self.orders:
-            table["orders"] = list(self.orders)
+        table |= {name: list(value) for name, value in table.items() if isinstance(value, tuple)}
         if self.ignore:
             table["ignore"] = [list(band) for band in self.ignore]
         return table if isinstance(self.params, str) else table | {"params": "fit"}
 
 
 _NAMES = [setting.name for setting in fields(Settings)]
-_LATER_DEFAULTS = (("combine", False), ("threshold", 0.5))
+_LATER_DEFAULTS = (("combine", False), ("threshold", 0.5), ("a4_hz", 440.0), ("alarm_delay_s", "auto"))
+ALARM_SETTINGS = ("alarm_hz", "alarm_m_s", "alarm_unlocked_s", "alarm_delay_s")
 _LAYERS = {"preset", "config"}
 
 
@@ -277,6 +324,15 @@ def resolve(settings: Settings | None, overrides: dict[str, Any]) -> Settings:
         )
     refuse_unknown(overrides, _NAMES, "setting")
     return replace(settings, **{name: value for name, value in overrides.items() if value is not None})
+
+
+def with_readouts_of(settings: Settings, other: Settings) -> Settings:
+    """``settings``, but with the other's tuning and alarms. Those only interpret rows, and change none."""
+    names = ("a4_hz", *ALARM_SETTINGS) if settings.carrier == other.carrier else ()
+    changed = {
+        name: getattr(other, name) for name in names if getattr(other, name) != getattr(settings, name)
+    }
+    return replace(settings, **changed) if changed else settings
 
 
 def _read(path: Path) -> dict[str, Any]:

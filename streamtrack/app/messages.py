@@ -1,8 +1,10 @@
 """Messages for the user, on standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 
 def printable(text: str) -> str:
@@ -14,6 +16,28 @@ def say(text: str) -> None:
     """Print one line. A closed standard error is no reason to stop tracking."""
     with suppress(OSError):
         print(f"streamtrack: {printable(text)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def library_messages_hidden() -> Iterator[None]:
+    """Keep what PortAudio, ALSA and decoders print off a terminal, where it would break up the readout.
+
+    They write to descriptor 2, so Python's standard error moves to another one. A log still gets everything.
+    """
+    original = sys.stderr
+    if not (original.isatty() and original.fileno() == 2):
+        yield
+        return
+    original.flush()
+    with os.fdopen(os.dup(2), "w", 1, original.encoding, original.errors) as terminal:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+        sys.stderr = terminal
+        try:
+            yield
+        finally:
+            sys.stderr = original
+            os.dup2(terminal.fileno(), 2)
 
 
 @contextmanager

@@ -1,11 +1,24 @@
-"""Frequencies as notes of the equal-tempered scale, with A4 at 440 Hz."""
+"""Frequencies as notes of the equal-tempered scale."""
 
 import math
 
 _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 
 
-def nearest_note(frequency_hz: float) -> tuple[str, float] | None:
+def note_name(number: int) -> str:
+    """Of a MIDI note number, in which A4 is 69."""
+    return f"{_NAMES[number % 12]}{number // 12 - 1}"
+
+
+def note_number(frequency_hz: float, a4_hz: float) -> float:
+    return 69 + 12 * (math.log2(frequency_hz) - math.log2(a4_hz))
+
+
+def note_hz(number: float, a4_hz: float) -> float:
+    return float(a4_hz * 2 ** ((number - 69) / 12))
+
+
+def nearest_note(frequency_hz: float, a4_hz: float = 440.0) -> tuple[str, float] | None:
     """The nearest note and the cents above it, or None unless the frequency is positive.
 
     >>> nearest_note(440.0)
@@ -13,6 +26,6 @@ def nearest_note(frequency_hz: float) -> tuple[str, float] | None:
     """
     if not 0 < frequency_hz < math.inf:
         return None
-    pitch = 69 + 12 * math.log2(frequency_hz / 440)
+    pitch = note_number(frequency_hz, a4_hz)
     number = round(pitch)
-    return f"{_NAMES[number % 12]}{number // 12 - 1}", 100 * (pitch - number)
+    return note_name(number), 100 * (pitch - number)

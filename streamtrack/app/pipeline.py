@@ -13,13 +13,19 @@ from functools import partial
 import numpy as np
 
 from streamtrack.app.background import Abandoned, announcing_compilation
-from streamtrack.app.runs import Run, StreamingRun, TargetNumbers, WholeRun, cut_to, warm_up
+from streamtrack.app.preparing import PATIENCE_S, Preparation, warm_up
+from streamtrack.app.runs import Run, StreamingRun, TargetNumbers, WholeRun, cut_to
+from streamtrack.conditioning.plan import make_plan
 from streamtrack.errors import StreamtrackError
+from streamtrack.estimates import Estimates
+from streamtrack.io.recording.recorder import Recorder
+from streamtrack.io.sinks.alarms import CAUSES, Alarm, AlarmWatch
 from streamtrack.io.sinks.base import Sink, Status, Update
 from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source
+from streamtrack.io.sources.wrappers import Paced
 from streamtrack.io.stream import Chunk, Notify, Stream, ignore
 from streamtrack.offline.track import is_short
-from streamtrack.settings import Settings
+from streamtrack.settings import Settings, with_readouts_of
 
 POLL_S = 0.1
 STATUS_EVERY_S = 1.0
@@ -28,6 +34,8 @@ LEAST_PATIENCE_S = 10.0
 """With a duration, a source that sends nothing for that long, and at least this long, has ended."""
 STALLED_S = 2.0
 """A source has stalled when it has sent nothing for this long, and for twice as long as its last chunk."""
+PREVIEW_AFTER_S = 1.0
+"""Compiled code may load for this long before a preview starts. Loading keeps other threads waiting."""
 _CHOICE_UNITS = {"fmin": " Hz", "fmax": " Hz", "harmonics": "", "window": " s", "hop": " s", "lag": " s"}
 
 
@@ -38,6 +46,9 @@ class Pipeline:
         duration_s: Stop after this much signal, gaps included.
         notify: Receives messages for the user, from any thread.
         targets: An earlier pipeline's numbering to go on from, if the two share a sink.
+        recorder: Saves the samples.
+        preview: Someone is watching. While kernels compile, the sinks get status, and the samples of a
+            source with no end. Those samples' rows follow later.
     """
 
     def __init__(
@@ -49,6 +60,8 @@ class Pipeline:
         duration_s: float | None = None,
         notify: Notify | None = None,
         targets: TargetNumbers | None = None,
+        recorder: Recorder | None = None,
+        preview: bool = False,
     ) -> None:
         self.source = source
         self.settings = settings
@@ -72,6 +85,11 @@ class Pipeline:
         self._busy_s = self._signal_s = self._load = 0.0
         self._status_due = self._choices_due = 0.0
         self._choices = ""
+        self._recorder, self._preview = recorder, preview
+        self._alarms = AlarmWatch()
+        self._preparation: Preparation | None = None
+        self._switch: tuple[float, Settings] | None = None
+        self._awaits_stream = source.stream is None
 
     def run(self) -> None:
         """Track until the source ends or `stop` is called. Always flushes, then closes everything."""
@@ -79,6 +97,7 @@ class Pipeline:
             cleanup.callback(self._close_sinks)
             cleanup.enter_context(announcing_compilation(self._notify))
             cleanup.callback(self._end_stream)
+            cleanup.callback(self._record, None)
             cleanup.callback(self.source.close)
             try:
                 if self.source.stream is not None:
@@ -93,9 +112,23 @@ class Pipeline:
         """Make `run` flush and return. Safe from any thread and from a signal handler."""
         self.stopped = True
 
-    def reconfigure(self, settings: Settings) -> None:
-        """Go on with a new tracker on the same clock. Unsuitable settings are only reported."""
-        self._requests.append(partial(self._reconfigure, settings))
+    def reconfigure(self, settings: Settings, at_s: float | None = None) -> None:
+        """Go on with a new tracker, now or from ``at_s``. Unsuitable settings are only reported."""
+        if at_s is None:
+            self._requests.append(partial(self._reconfigure, settings))
+        else:
+            self._switch = (at_s, settings)
+
+    def record(self, recorder: Recorder | None) -> None:
+        """Save the samples from now on, or stop. Tracking starts afresh, as it will on the file."""
+        self._requests.append(partial(self._record, recorder))
+
+    def _record(self, recorder: Recorder | None) -> None:
+        before, self._recorder = self._recorder, recorder
+        if before is not None:
+            before.close()
+        if recorder is not None and self._position:
+            self._reconfigure(self.settings)
 
     def add_sink(self, sink: Sink) -> None:
         """Add a sink while running. If it fails it is reported and removed, and tracking goes on."""
@@ -114,6 +147,7 @@ class Pipeline:
         patience_s = max(self._duration_s or np.inf, LEAST_PATIENCE_S)
         heard, cold = time.monotonic(), self._run is None
         while not self.stopped:
+            self._catch_up()
             try:
                 chunk = self.source.read(POLL_S)
             except EndOfStream:
@@ -126,25 +160,24 @@ class Pipeline:
                 self._take(chunk)
                 heard, cold = time.monotonic(), False
             elif cold:
-                warm_up(self.settings, self._stopped_after_reporting)
-                heard, cold = time.monotonic(), False
+                warm_up(self.settings)
+                cold = False
             elif time.monotonic() - heard > patience_s:
                 self._notify(f"no samples came for {patience_s:g} s; stopping")
                 return
             if time.monotonic() >= self._status_due:
                 self._report()
 
-    def _stopped_after_reporting(self) -> bool:
-        if time.monotonic() >= self._status_due:
-            self._report()
-        return self.stopped
-
     def _take(self, chunk: Chunk) -> None:
         if chunk.stream is not self._stream:
             self._end_stream()
             self._stream = chunk.stream
             self._reconfigure(self.settings)
+        if self._switch is not None:
+            chunk = self._take_until_switch(chunk, *self._switch)
         chunk, last = cut_to(chunk, self._position, (self._duration_s or np.inf) - self._earlier_streams_s)
+        if self._recorder is not None:
+            chunk = self._recorder.keep(chunk, self._position)
         count = chunk.gap + len(chunk.samples)
         self._position += count
         if len(chunk.samples):
@@ -159,15 +192,55 @@ class Pipeline:
         if last:
             raise EndOfSource
 
+    def _take_until_switch(self, chunk: Chunk, at_s: float, settings: Settings) -> Chunk:
+        """Returns the part of the chunk that is still to be tracked."""
+        head, reached = cut_to(chunk, self._position, at_s - chunk.stream.start_s)
+        if not reached:
+            return chunk
+        self._switch, count = None, len(head.samples)
+        self._take(head)
+        self._reconfigure(settings)
+        times = None if chunk.times is None else chunk.times[count:]
+        return Chunk(chunk.stream, chunk.samples[count:], chunk.gap - head.gap, times)
+
+    def _catch_up(self, *, wholly: bool = False) -> None:
+        if isinstance(run := self._run, StreamingRun) and run.behind:
+            for update in run.catch_up(wholly=wholly):
+                self._write(update)
+            if not run.behind:
+                self._report()
+
     def _new_run(self, stream: Stream, settings: Settings) -> Run:
         start_s = stream.start_s + self._position / stream.sample_rate
         short = not stream.live and is_short(stream.length or 0, stream.sample_rate, stream.iq, settings)
         if settings.params != "fit" and not (stream.uneven or short):
             length = min(stream.length or 0, (self._duration_s or np.inf) * stream.sample_rate)
-            return StreamingRun(
-                stream, settings, start_s, lambda: self.stopped, int(max(length - self._position, 0))
-            )
+            if self.stopped:
+                raise Abandoned
+            left = int(max(length - self._position, 0))
+            run = StreamingRun(stream, settings, start_s, lambda: self.stopped, left)
+            self._await(run.preparation, stream, settings)
+            return run
         return WholeRun(stream, settings, start_s, lambda: self.stopped, self._duration_s, self._notify)
+
+    def _await(self, preparation: Preparation, stream: Stream, settings: Settings) -> None:
+        """Wait for the kernels, or only until it is time to show samples without them."""
+        ends = stream.length is not None or (isinstance(self.source, Paced) and self._duration_s is not None)
+        early = self._preview and self._run is None and not ends
+        self._preparation = preparation
+
+        def give_up() -> bool:
+            watched = self._preview or self._awaits_stream
+            if watched and preparation.elapsed_s > PATIENCE_S and time.monotonic() >= self._status_due:
+                self._report()
+            return self.stopped or (early and preparation.elapsed_s > PREVIEW_AFTER_S)
+
+        try:
+            preparation.result(give_up)
+        except Abandoned:
+            if self.stopped:
+                raise
+            make_plan(settings, stream.sample_rate, stream.iq)  # It refuses now what `prepare` would later.
 
     def _begin(self, run: Run) -> None:
         self._run, self._newest_row_s = run, run.start_s
@@ -176,16 +249,20 @@ class Pipeline:
         self._report()
 
     def _reconfigure(self, settings: Settings) -> None:
+        if self._run is not None and self.settings != settings == with_readouts_of(self.settings, settings):
+            self.settings = settings
+            self._report()
+            return
         try:
             run = None if self._stream is None else self._new_run(self._stream, settings)
         except StreamtrackError as error:
             self._notify(f"{error} ({'keeping the old settings' if self._run else 'ignoring this stream'})")
             return
+        self._flush()
         self.settings = settings
         if run is not None and self._run is None:
             self._begin(run)
             return
-        self._flush()
         self._run = run
         self._targets.start_run()
         self._report()
@@ -193,6 +270,7 @@ class Pipeline:
     def _flush(self) -> None:
         if self._run is not None:
             try:
+                self._catch_up(wholly=True)
                 self._write(self._run.finish())
             except Abandoned:
                 self._notify("stopped before the whole recording was tracked, so there are no rows")
@@ -200,6 +278,7 @@ class Pipeline:
     def _end_stream(self) -> None:
         try:
             self._flush()
+            self._write_alarms(self._alarms.end(*CAUSES))
             if self._run is not None or (self._stream is None and self.stopped):
                 self._report(ended=True)
         finally:
@@ -214,7 +293,22 @@ class Pipeline:
         update = self._targets.renumber(update)
         if len(update.smoothed):
             self._newest_row_s = update.smoothed.time_s[-1]
+        if self._run is not None and self._alarms.has_work(self.settings):
+            update = update._replace(alarms=self._alarms.check(update.smoothed, self._chosen(self._run)))
+        self._deliver(update)
+
+    def _write_alarms(self, alarms: list[Alarm]) -> None:
+        if alarms:
+            self._deliver(Update(None, Estimates.empty(), Estimates.empty(), alarms=alarms))
+
+    def _deliver(self, update: Update) -> None:
+        for alarm in update.alarms:
+            self._notify(str(alarm))
+            self._status_due = 0.0  # The status lists them.
         self._tell(lambda sink: sink.write(update))
+
+    def _chosen(self, run: Run) -> Settings:
+        return with_readouts_of(run.settings, self.settings)
 
     def _report(self, ended: bool = False) -> None:
         self._status_due = time.monotonic() + STATUS_EVERY_S
@@ -226,13 +320,29 @@ class Pipeline:
         else:
             now_s = run.stream.start_s + self._position / run.stream.sample_rate
             delay_s = max(0.0, float(now_s - self._newest_row_s))
-            status = Status(run.stream, run.settings, run.parameters, self._load, delay_s, counts, ended)
+            status = Status(run.stream, self._chosen(run), run.parameters, self._load, delay_s, counts, ended)
             if self._position and (ended or time.monotonic() >= self._choices_due):
                 self._announce_choices(status.settings)
         age_s = None if self._heard_at is None else time.monotonic() - self._heard_at
         overdue = age_s is not None and age_s > max(STALLED_S, 2 * self._chunk_s)
         stalled = overdue and self._starved and self._stream is not None and not ended
-        status = replace(status, samples=self._received, sample_age_s=age_s, stalled=stalled)
+        if stalled and run is not None:
+            first = run.stream.first_channel
+            channels = range(first, first + (1 if self.settings.combine else run.stream.channels))
+            newest_s = float(self._newest_row_s)
+            self._write_alarms(self._alarms.check_silence(channels, newest_s, age_s or 0.0, self.settings))
+        preparation = self._preparation
+        behind = isinstance(run, StreamingRun) and run.behind
+        status = replace(
+            status,
+            samples=self._received,
+            sample_age_s=age_s,
+            stalled=stalled,
+            alarms=self._alarms.raised,
+            preparing_s=None
+            if preparation is None or (preparation.done and not behind)
+            else preparation.elapsed_s,
+        )
         self._tell(lambda sink: sink.report(status))
 
     def _announce_choices(self, chosen: Settings) -> None:

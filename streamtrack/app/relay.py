@@ -1,14 +1,19 @@
 """Turning a remote tracker's messages back into what a pipeline hands to its sinks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
+import msgspec
+
 from streamtrack.errors import SettingsError
+from streamtrack.io.sinks.alarms import CAUSES, Alarm
 from streamtrack.io.sinks.base import Status
 from streamtrack.io.stream import Stream
 from streamtrack.settings import PARAMS_MODES, Settings
+
+_LATEST_S = 1e12
 
 
 def remote_settings(table: Mapping[str, Any]) -> Settings:
@@ -22,6 +27,18 @@ def remote_settings(table: Mapping[str, Any]) -> Settings:
     return Settings(**usable)
 
 
+def remote_alarms(events: Iterable[Mapping[str, Any]]) -> list[Alarm]:
+    """Those of the events that are alarms of a known cause."""
+    alarms = []
+    for event in (event for event in events if event.get("kind") in ("alarm", "alarm_over")):
+        with suppress(msgspec.ValidationError):
+            end_s = event.get("time_s") if event["kind"] == "alarm_over" else None
+            alarm = msgspec.convert({**event, "end_s": end_s}, Alarm)
+            if alarm.cause in CAUSES and abs(alarm.start_s) + abs(alarm.end_s or 0) < _LATEST_S:
+                alarms.append(alarm)
+    return alarms
+
+
 def remote_status(told: Mapping[str, Any], stream: Stream | None, counts: Mapping[str, int]) -> Status:
     """A ``status`` message, with the subscriber's own ``counts`` among the tracker's."""
     same = ("parameters", "load", "delay_s", "ended", "samples", "sample_age_s", "stalled", "publisher_gone")
@@ -29,5 +46,6 @@ def remote_status(told: Mapping[str, Any], stream: Stream | None, counts: Mappin
         stream,
         remote_settings(told["settings"]),
         counts=told["counts"] | dict(counts),
+        alarms=remote_alarms(told["alarms"]),
         **{name: told[name] for name in same},
     )

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
@@ -13,15 +15,18 @@ from numpy.typing import NDArray
 import streamtrack
 from streamtrack import limits
 from streamtrack.app.background import Abandoned, abandonable
+from streamtrack.app.preparing import Preparation
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.estimates import NO_TARGET, Estimates
 from streamtrack.io.sinks.base import Update
 from streamtrack.io.sources.base import EndOfSource, EndOfStream, Source
 from streamtrack.io.stream import Chunk, Notify, Stream
 from streamtrack.settings import Settings
-from streamtrack.tracker import is_unmixed
 
 _GRACE_S = 0.6
+_MOST_WAITING_BYTES, _BYTES_PER_CHUNK = 64 * 2**20, 512
+_CATCH_UP_S = 0.1
+"""The source is read again after this long, so that it loses nothing meanwhile."""
 _NO_ROWS = Estimates.empty()
 
 
@@ -47,47 +52,72 @@ class TargetNumbers:
         self._first = self._next
 
     def renumber(self, update: Update) -> Update:
-        chunk, live, smoothed, ended = update
+        live, smoothed = update.live, update.smoothed
         if first := self._first:
             live, smoothed = (
                 replace(rows, target=np.where(rows.target == NO_TARGET, NO_TARGET, rows.target + first))
                 for rows in (live, smoothed)
             )
-            update = Update(chunk, live, smoothed, [target + first for target in ended])
+            update = update._replace(live=live, smoothed=smoothed, ended=[it + first for it in update.ended])
         self._next = max([self._next - 1, *live.target.tolist(), *smoothed.target.tolist()]) + 1
         return update
 
 
 class StreamingRun:
-    """Gives rows chunk by chunk."""
+    """Gives rows chunk by chunk. Chunks that come before the kernels are ready wait their turn."""
 
     def __init__(
         self, stream: Stream, settings: Settings, start_s: float, stopped: Callable[[], bool], length: int = 0
     ) -> None:
         self.stream, self.start_s = stream, start_s
-        self._tracker = streamtrack.Tracker(
-            stream.sample_rate, settings, start_s=start_s, realtime=stream.live
-        )
-        abandonable(lambda: self._tracker.prepare(stream.channels, stream.iq, length), stopped)
+        self.preparation = Preparation(stream, settings, start_s, length)
+        self._tracker, self._given = self.preparation.tracker, settings
         # Only for a live stream does `prepare` compile for every choice that "auto" may make later.
         self._may_compile = settings.harmonics == "auto" and not stream.live
         self._stopped, self._abandoned = stopped, False
+        self._waiting: deque[Chunk] = deque()
+        self._waiting_bytes = 0
 
     @property
     def settings(self) -> Settings:
-        return self._tracker.settings
+        return self._tracker.settings if self.preparation.done else self._given
 
     @property
     def parameters(self) -> Mapping[str, Any]:
-        return self._tracker.parameters
+        return self._tracker.parameters if self.preparation.done else {}
+
+    @property
+    def behind(self) -> bool:
+        return bool(self._waiting)
 
     def feed(self, chunk: Chunk) -> Update:
+        if self.preparation.done and not self._waiting:
+            return self._track(chunk)
+        self._waiting.append(chunk)
+        self._waiting_bytes += chunk.samples.nbytes + _BYTES_PER_CHUNK
+        return Update(chunk, _NO_ROWS, _NO_ROWS)
+
+    def catch_up(self, *, wholly: bool = False) -> Iterator[Update]:
+        """Track some of the waiting chunks. It waits for the kernels only if no more can be held."""
+        until = time.monotonic() + _CATCH_UP_S
+        while self._waiting and (
+            wholly
+            or self._waiting_bytes > _MOST_WAITING_BYTES
+            or (self.preparation.done and time.monotonic() < until)
+        ):
+            self.preparation.result(self._stopped)
+            chunk = self._waiting.popleft()
+            self._waiting_bytes -= chunk.samples.nbytes + _BYTES_PER_CHUNK
+            yield self._track(chunk)._replace(chunk=None)
+
+    def _track(self, chunk: Chunk) -> Update:
         if not self._may_compile:
             return self._feed(chunk)
         try:
             return abandonable(lambda: self._feed(chunk), self._stopped, _GRACE_S)
         except Abandoned:
             self._abandoned = True
+            self._waiting.clear()
             raise
 
     def _feed(self, chunk: Chunk) -> Update:
@@ -101,19 +131,9 @@ class StreamingRun:
         return Update(chunk, Estimates.concatenate([live_in_gap, tracker.live]), smoothed, ended)
 
     def finish(self) -> Update:
-        if self._abandoned:
+        if self._abandoned or not self.preparation.done:
             return Update(None, _NO_ROWS, _NO_ROWS)
         return Update(None, _NO_ROWS, self._tracker.flush(), self._tracker.ended.tolist())
-
-
-def warm_up(settings: Settings, stopped: Callable[[], bool]) -> None:
-    """Load the kernels for a likely stream while waiting for one, so that its first rows are not late."""
-    edges_hz = [edge for edge in (settings.fmin, settings.fmax) if edge != "auto"]
-    mixed = settings.carrier is not None and not any(is_unmixed(edge, settings.carrier) for edge in edges_hz)
-    iq = mixed or any(edge < 0 for edge in edges_hz)
-    sample_rate = max([48_000.0, *(4 * abs(edge) for edge in edges_hz)])
-    with suppress(StreamtrackError):  # The guess was wrong. The real stream will be checked in its turn.
-        StreamingRun(Stream("a likely stream", sample_rate, iq=iq, live=True), settings, 0.0, stopped)
 
 
 class HeldStream:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from streamtrack import Estimates, Settings, SettingsError, StreamtrackError
+from streamtrack.app import preparing
 from streamtrack.app.pipeline import Pipeline
 from streamtrack.io.sinks.base import Sink
 from streamtrack.io.sinks.stalls import StallNotices
@@ -173,3 +174,43 @@ def test_status_counts_samples_and_tells_a_dead_source_from_a_living_one(monkeyp
     assert [status.stalled for status in sink.statuses] == [False] * 3 + [True] + [False] * 2
     assert sink.statuses[0].sample_age_s is None and sink.statuses[3].sample_age_s >= 0.02
     assert "after 16,016" in messages[-2] and messages[-1] == "samples are coming again"
+
+
+def test_samples_that_come_while_kernels_compile_are_shown_at_once_and_tracked_later(monkeypatch):
+    monkeypatch.setattr("streamtrack.app.pipeline.PREVIEW_AFTER_S", 0)
+    plain, expected, _ = build(Script(SECOND, SECOND._replace(gap=800), SECOND))
+    plain.run()
+    compiling = preparing._one_at_a_time  # Whoever holds it keeps the kernels from being ready.
+    compiling.acquire()
+    pipeline, sink, _ = build(
+        Script(SECOND, SECOND._replace(gap=800), compiling.release, SECOND), preview=True
+    )
+    pipeline.run()
+    assert [(len(it.chunk.samples), len(it.live)) for it in sink.updates[:2]] == [(16_000, 0)] * 2
+    assert sink.statuses[0].preparing_s > 0 and sink.statuses[-1].preparing_s is None
+    np.testing.assert_array_equal(sink.rows.frequency_hz, expected.rows.frequency_hz)
+
+
+def test_settings_can_change_at_a_given_time():
+    pipeline, sink, _ = build(Script(SECOND, SECOND))
+    pipeline.reconfigure(replace(SETTINGS, hop=0.05), at_s=1.25)
+    pipeline.run()
+    np.testing.assert_allclose(sink.rows.time_s, np.r_[0:1.245:0.01, 1.25:2:0.05], atol=1e-3)
+
+
+def test_new_alarms_and_tuning_leave_the_tracker_running():
+    watched = replace(SETTINGS, alarm_hz=[0, 900], a4_hz=442)
+    pipeline, sink, messages = build(Script(SECOND, lambda: pipeline.reconfigure(watched), SECOND))
+    pipeline.run()
+    assert len(sink.rows.by_target()["target"]) == 1 and sink.statuses[-1].settings.a4_hz == 442
+    assert messages[-2].startswith("alarm: the frequency is above 900 Hz")
+
+
+def test_a_stalled_source_raises_the_alarm_for_lost_lock(monkeypatch):
+    monkeypatch.setattr("streamtrack.app.pipeline.STATUS_EVERY_S", 0)
+    monkeypatch.setattr("streamtrack.app.pipeline.STALLED_S", 0.01)
+    brief = SECOND._replace(samples=SECOND.samples[:16])
+    source = Script(SECOND, brief, lambda: time.sleep(0.25), SECOND)
+    pipeline, sink, _ = build(source, replace(SETTINGS, alarm_unlocked_s=0.2))
+    pipeline.run()
+    assert [len(status.alarms) for status in sink.statuses] == [0, 0, 0, 1, 0, 0]

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -47,7 +48,7 @@ class Outcome(NamedTuple):
     summary: Summary | None
     """None if the job failed."""
     remark: str = ""
-    """Why it failed, or its warnings."""
+    """Why it failed, or its warnings and alarms."""
 
 
 def run_job(job: Job) -> Outcome:
@@ -68,7 +69,14 @@ def _track(job: Job) -> Outcome:
     from streamtrack.io.sinks.plot import PlotSink
     from streamtrack.io.sources.opening import open_source
 
-    recipe, messages = job.recipe, list[str]()
+    recipe, messages, alarms = job.recipe, list[str](), Counter[str]()
+
+    def notify(text: str) -> None:
+        if text.startswith("alarm: "):
+            alarms[next(iter(alarms), text)] += 1  # Only the first is kept.
+        elif text.startswith("warning: "):
+            messages.append(text)
+
     if recipe.version != __version__:
         raise StreamtrackError(
             f"a worker has streamtrack {__version__}; install {recipe.version} on every host"
@@ -82,15 +90,16 @@ def _track(job: Job) -> Outcome:
         summary = SummarySink()
         sinks = [
             summary,
-            open_output(drafts[-1], recipe.format, messages.append),
+            open_output(drafts[-1], recipe.format, notify),
             *map(PlotSink, drafts[:-1]),
         ]
-        source = open_source(str(job.source), recipe.options, notify=messages.append)
-        Pipeline(source, recipe.settings, sinks, duration_s=recipe.duration_s, notify=messages.append).run()
+        source = open_source(str(job.source), recipe.options, notify=notify)
+        Pipeline(source, recipe.settings, sinks, duration_s=recipe.duration_s, notify=notify).run()
         if not summary.summary().duration_s:
             raise StreamtrackError(f"{job.source.name} holds no samples; check the program that wrote it")
         for draft, path in zip(drafts, job.outputs, strict=True):
             with draft.open("r+b") as written:
                 os.fsync(written.fileno())
             draft.replace(path)
-    return Outcome(summary.summary(), "; ".join(text for text in messages if text.startswith("warning: ")))
+    messages += [text + f" (and {count - 1} more)" * (count > 1) for text, count in alarms.items()]
+    return Outcome(summary.summary(), "; ".join(messages))

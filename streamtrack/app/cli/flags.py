@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamtrack.app.cli.network import add_receiving_flags
+from streamtrack.io.recording.names import recording_files
 from streamtrack.io.sinks.formats import SUFFIXES
 from streamtrack.settings import PARAMS_MODES, Settings, preset_names
 
@@ -79,6 +80,16 @@ def source_options_from(arguments: argparse.Namespace, **overrides: Any) -> Sour
 
 def add_format_flag(parser: argparse._ActionsContainer, default: str = "by extension, else csv") -> None:
     parser.add_argument("--format", metavar="NAME", help=f"{', '.join(SUFFIXES)} (default: {default})")
+
+
+def add_record_flag(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--record", type=Path, metavar="FILE", help="save the input samples as .wav, .flac or .sigmf-meta"
+    )
+
+
+def recorded_files(arguments: argparse.Namespace) -> list[Path]:
+    return recording_files(arguments.record) if arguments.record else []
 
 
 def input_files(arguments: argparse.Namespace, settings: Settings, *sources: str) -> list[Path]:

@@ -177,6 +177,7 @@ def _show(tables: Iterator[Message], subscriber: Subscriber) -> None:
     from rich.console import Console
 
     from streamtrack.app.cli.readout import MOST_LINES, describe_row
+    from streamtrack.app.relay import remote_settings
 
     console, due = Console(highlight=False, markup=False), 0.0
     for message in tables:
@@ -184,10 +185,10 @@ def _show(tables: Iterator[Message], subscriber: Subscriber) -> None:
         if time.monotonic() < due:
             continue
         due = time.monotonic() + SHOW_EVERY_S
-        musical = subscriber.status is not None and subscriber.status["settings"].get("musical") is True
+        settings = remote_settings(subscriber.status["settings"] if subscriber.status else {})
         several = rows.channel.any() or rows.track.any()
         for row in (rows.time_s == rows.time_s[-1]).nonzero()[0][:MOST_LINES]:
             label = f"{rows.time_s[row]:8.2f} s"
             if several:
                 label += f" ch {rows.channel[row]} track {rows.track[row]}"
-            console.print(label, describe_row(rows, row, musical), no_wrap=True, overflow="ellipsis")
+            console.print(label, describe_row(rows, row, settings), no_wrap=True, overflow="ellipsis")

@@ -9,11 +9,13 @@ import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
 from rich.table import Table
 from rich.text import Text
 
 from streamtrack.app.messages import printable
 from streamtrack.app.notes import nearest_note
+from streamtrack.app.preparing import preparing_text
 from streamtrack.estimates import NO_TARGET, Estimates
 from streamtrack.io.sinks.base import Sink, Status, Update
 from streamtrack.io.stream import Stream
@@ -33,7 +35,7 @@ def with_interval(value: float, half_width: float) -> str:
     return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
 
 
-def describe_row(rows: Estimates, index: int, musical: bool) -> Text:
+def describe_row(rows: Estimates, index: int, settings: Settings) -> Text:
     if not rows.locked[index]:
         return Text("○ no lock", "dim")
     frequency_hz = rows.frequency_hz[index]
@@ -45,7 +47,7 @@ def describe_row(rows: Estimates, index: int, musical: bool) -> Text:
         line.append(
             f"  {with_interval(rows.velocity_m_s[index], 1.96 * rows.velocity_std_m_s[index]):>17} m/s"
         )
-    elif musical and (note := nearest_note(frequency_hz)):
+    elif settings.musical and (note := nearest_note(frequency_hz, settings.a4_hz)):
         name, cents = note
         place = round((cents + 50) / 100 * (_NEEDLE_CELLS - 1))
         cells = ["┼" if cell == _NEEDLE_CELLS // 2 else "─" for cell in range(_NEEDLE_CELLS)]
@@ -54,9 +56,33 @@ def describe_row(rows: Estimates, index: int, musical: bool) -> Text:
             f"  {name:3} {round(cents):+3d} cents {''.join(cells)}", "green" if abs(cents) < 5 else "cyan"
         )
     line.append(f"  SNR {rows.snr_db[index]:3.0f} dB", "dim")
-    if not musical and rows.target[index] != NO_TARGET:
+    if not settings.musical and rows.target[index] != NO_TARGET:
         line.append(f"  target {rows.target[index]}", "dim")
     return line
+
+
+class PreparingSpinner(Sink):
+    """Shows that kernels are compiling, for a terminal that gets no readout."""
+
+    def __init__(self, terminal: TextIO) -> None:
+        self._spinner = Spinner("dots")
+        self._live = Live(
+            self._spinner, console=Console(file=terminal), transient=True, redirect_stdout=False
+        )
+
+    def report(self, status: Status) -> None:
+        if status.preparing_s is None:
+            self.close()
+        else:
+            self._spinner.update(text=Text(preparing_text(status.preparing_s)))
+            self._live.start()
+
+    def write(self, update: Update) -> None:
+        if len(update.smoothed):
+            self.close()
+
+    def close(self) -> None:
+        self._live.stop()
 
 
 class TerminalReadout(Sink):
@@ -68,6 +94,7 @@ class TerminalReadout(Sink):
         self._rows = Estimates.empty()
         self._peaks: deque[float] = deque([0.0], maxlen=10)
         self._elapsed_s = 0.0
+        self._spinner = Spinner("dots")
         self._live = Live(
             console=Console(file=terminal),
             get_renderable=self.render,
@@ -96,6 +123,9 @@ class TerminalReadout(Sink):
 
     def render(self) -> RenderableType:
         status, rows = self._status, self._rows
+        if status is not None and status.preparing_s is not None:
+            self._spinner.update(text=Text(preparing_text(status.preparing_s)))
+            return self._spinner if status.stream is None else Group(self._spinner, self._bars(status.stream))
         if status is None or status.stream is None:
             age_s = None if status is None else status.sample_age_s
             last = "" if age_s is None else f" (the last came {age_s:.0f} s ago)"
@@ -109,14 +139,14 @@ class TerminalReadout(Sink):
             (faults, "yellow"),
             ("; Ctrl-C stops", "dim"),
         )
-        lines = [heading]
+        lines = [heading, *(Text(f"▲ {alarm}", "bold red") for alarm in status.alarms[:MOST_LINES])]
         if status.stalled:  # The last rows and the last level are stale.
-            return Group(heading, Text(f"○ {status.silence()}; check the source", "red"))
+            return Group(*lines, Text(f"○ {status.silence()}; check the source", "red"))
         newest = np.flatnonzero(rows.time_s == rows.time_s[-1:])
         for index in newest[:MOST_LINES]:
             label = f"ch {rows.channel[index]} " * (stream.channels > 1 and not status.settings.combine)
             label += f"track {rows.track[index]} " * (status.settings.tracks > 1)
-            lines.append(Text(label) + describe_row(rows, index, status.settings.musical))
+            lines.append(Text(label) + describe_row(rows, index, status.settings))
         if len(newest) > MOST_LINES:
             lines.append(Text(f"and {len(newest) - MOST_LINES} more; choose one with --channel", "dim"))
         for line in lines:

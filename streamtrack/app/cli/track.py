@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamtrack.app.cli import flags, network
-from streamtrack.app.messages import say
+from streamtrack.app.messages import library_messages_hidden, say
 from streamtrack.app.signals import stopping_on_signals
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.io.sinks.formats import check_outputs, format_of, open_output, open_targets
@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     output.add_argument("--wall-clock", action="store_true", help="add each row's Unix time to the files")
     output.add_argument("--plot", type=Path, metavar="PNG", help="save the track over a spectrogram")
+    flags.add_record_flag(output)
     output.add_argument("--realtime", action="store_true", help="play a file or the demo at its own pace")
     flags.add_source_flags(parser)
     network.add_publishing_flags(parser)
@@ -42,6 +43,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    with library_messages_hidden():
+        _track(arguments)
+
+
+def _track(arguments: argparse.Namespace) -> None:
     settings = flags.settings_from(arguments)
     path = None if arguments.output in (None, "-") else Path(arguments.output)
     targets_path = None if arguments.targets in (None, "-") else Path(arguments.targets)
@@ -52,10 +58,13 @@ def run(arguments: argparse.Namespace) -> None:
     if format_of(path, arguments.format) == "npz" and path is None and sys.stdout.isatty():
         raise SettingsError("npz is a binary format; give -o FILE")
     inputs = flags.input_files(arguments, settings, arguments.source) + network.key_files(arguments)
-    check_outputs(filter(None, [path, targets_path, arguments.plot]), inputs)
+    check_outputs(
+        filter(None, [path, targets_path, arguments.plot, *flags.recorded_files(arguments)]), inputs
+    )
 
     from streamtrack.app.cli.startup import QuickStart
     from streamtrack.app.pipeline import Pipeline
+    from streamtrack.io.recording.recorder import Recorder
     from streamtrack.io.sinks.plot import PlotSink
     from streamtrack.io.sinks.stalls import StallNotices
     from streamtrack.io.sinks.summary import SummarySink
@@ -73,6 +82,10 @@ def run(arguments: argparse.Namespace) -> None:
         sinks.append(TerminalReadout(sys.stdout if watching else sys.stderr, arguments.duration))
     else:
         sinks.append(StallNotices(say))
+        if sys.stderr.isatty():
+            from streamtrack.app.cli.readout import PreparingSpinner
+
+            sinks.append(PreparingSpinner(sys.stderr))
     if arguments.plot:
         sinks.append(PlotSink(arguments.plot))
 
@@ -83,13 +96,24 @@ def run(arguments: argparse.Namespace) -> None:
     source = open_source(arguments.source, options, settings=settings, notify=say)
     if arguments.wall_clock and arguments.source != "-":
         _check_dated(source)
-    pipeline = Pipeline(source, settings, [*sinks, QuickStart()], duration_s=arguments.duration, notify=say)
+    recorder = Recorder(arguments.record, say) if arguments.record else None
+    pipeline = Pipeline(
+        source,
+        settings,
+        [*sinks, QuickStart()],
+        duration_s=arguments.duration,
+        notify=say,
+        recorder=recorder,
+        preview=watching or sys.stderr.isatty(),
+    )
     network.hurry_publishers(publishers, lambda: pipeline.stopped)
     with stopping_on_signals(pipeline.stop):
         if arguments.await_subscriber:
             network.await_subscribers(publishers, lambda: pipeline.stopped)
         pipeline.run()
 
+    if recorder is not None:
+        say(recorder.outcome)
     result = summary.summary()
     if not result.duration_s and not pipeline.stopped and not (source.stream is None or source.stream.live):
         raise StreamtrackError(f"{source.stream.name} holds no samples; check the program that wrote it")

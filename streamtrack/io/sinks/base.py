@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from streamtrack.estimates import Estimates
+from streamtrack.io.sinks.alarms import Alarm
 from streamtrack.io.stream import Chunk, Stream
 from streamtrack.settings import Settings
 
@@ -13,11 +14,13 @@ class Update(NamedTuple):
     """What one chunk gave."""
 
     chunk: Chunk | None
-    """None when the smoother was flushed."""
+    """None when the rows come after their samples, as when the smoother is flushed."""
     live: Estimates
     smoothed: Estimates
     ended: Sequence[int] = ()
     """The targets that have had their last smoothed rows."""
+    alarms: Sequence[Alarm] = ()
+    """Those that were raised or are over."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Status:
     """Whether that is long enough to take the source for dead."""
     publisher_gone: bool = False
     """A remote tracker went without ending its stream."""
+    alarms: Sequence[Alarm] = ()
+    """Those that are raised and not yet over."""
+    preparing_s: float | None = None
+    """How long the kernels have been compiling, while they are."""
 
     def silence(self) -> str:
         """In words, for a source that has stalled."""

@@ -1,33 +1,37 @@
-"""Rows and samples in the compact form in which pictures keep them, for either kind of buffer."""
+"""Rows and samples in the form in which pictures keep them, for any kind of buffer."""
 
-from typing import Any
+from dataclasses import fields
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.arrays import Records
-from streamtrack.estimates import Estimates
-from streamtrack.io.sinks.buffers import EvenSample, Ring
+from streamtrack.estimates import NO_TARGET, Estimates
 from streamtrack.io.stream import Chunk, Stream
 
-_EXACT = ("time_s", "frequency_hz", "low_hz", "high_hz")
-_ROUGH = ("std_hz", "rate_hz_s", "amplitude", "snr_db", "velocity_m_s", "velocity_std_m_s")
-_ROW = np.dtype(
-    [(name, "f8") for name in _EXACT]
-    + [(name, "f4") for name in _ROUGH]
-    + [("channel", "i2"), ("track", "i1"), ("locked", "?")],
-    align=True,
-)
-NO_ROW = np.array((*[np.nan] * len(_EXACT + _ROUGH), -1, -1, False), _ROW)
+_WHOLE = {"target": "i8", "channel": "i2", "track": "i1", "locked": "?"}
+_REAL = [column.name for column in fields(Estimates) if column.name not in _WHOLE]
+_ROW = np.dtype([(name, "f8") for name in _REAL] + list(_WHOLE.items()), align=True)
+NO_ROW = np.array((*[np.nan] * len(_REAL), NO_TARGET, -1, -1, False), _ROW)
+
+
+class Numbered(Protocol):
+    """Items that are numbered from the first that was ever added."""
+
+    capacity: int
+    end: int
+
+    def append(self, items: NDArray[Any]) -> None: ...
+
+    def skip(self, count: int) -> None: ...
 
 
 def as_records(estimates: Estimates) -> Records:
     """The rows as records like `NO_ROW`, whose fields are named like the columns."""
     rows = np.full(len(estimates), NO_ROW)
-    with np.errstate(over="ignore"):  # What single precision cannot hold is not drawn.
-        for name, column in estimates.columns().items():
-            if name in (_ROW.names or ()):
-                rows[name] = column
+    for name, column in estimates.columns().items():
+        rows[name] = column
     return rows
 
 
@@ -36,7 +40,7 @@ def no_sample(stream: Stream, channels: int) -> NDArray[Any]:
     return np.full(channels, np.nan, np.complex64 if stream.iq else np.float32)
 
 
-def keep_samples(buffer: Ring | EvenSample, chunk: Chunk, values: NDArray[Any]) -> None:
+def keep_samples(buffer: Numbered, chunk: Chunk, values: NDArray[Any]) -> None:
     """Add ``values``, one for each of the chunk's samples, at their places on the stream's even grid.
 
     An uneven sample takes the nearest place if that is free.

@@ -46,7 +46,7 @@ class Overview:
         parts = [kept.kept() for key, kept in sorted(self._rows.items()) if key[0] == channel]
         rows = np.concatenate([NO_ROW[None][:0], *parts])
         columns = {name: rows[name] for name in rows.dtype.names or ()}
-        return Estimates.from_columns(columns | {"confidence": rows["locked"]})
+        return Estimates.from_columns(columns)
 
     def frame_size(self, window_s: float) -> int:
         """The frame nearest to ``window_s`` that the kept samples can fill."""

@@ -6,6 +6,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -113,15 +114,16 @@ class PublisherSink(Publisher):
     def _send_gathered(self) -> None:
         updates, self._gathered, self._gathered_rows = self._gathered, [], 0
         if updates:
-            _, live, smoothed, ended = zip(*updates, strict=True)
+            _, live, smoothed, ended, alarms = zip(*updates, strict=True)
             rows = Estimates.concatenate(live), Estimates.concatenate(smoothed)
-            self._send_update(Update(None, *rows, [target for targets in ended for target in targets]))
+            self._send_update(Update(None, *rows, list(chain(*ended)), list(chain(*alarms))))
         self._due = time.monotonic() + _GATHER_S
 
     def _send_update(self, update: Update) -> None:
         self._send_rows("live", update.live)
         self._send_events(self._ledger.births(update))
         self._send_rows("smoothed", update.smoothed)
+        self._send_events([alarm.as_event() for alarm in update.alarms])
         self._send_events(self._ledger.deaths(update))
 
     def _send_rows(self, topic: str, rows: Estimates) -> None:
@@ -149,6 +151,7 @@ class PublisherSink(Publisher):
                 "samples": status.samples,
                 "sample_age_s": status.sample_age_s,
                 "stalled": status.stalled,
+                "alarms": [alarm.as_event() for alarm in status.alarms],
                 "sent": dict(self._seq),
             },
         )

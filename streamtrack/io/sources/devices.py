@@ -1,12 +1,17 @@
 """The input devices that PortAudio offers."""
 
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from streamtrack.errors import SettingsError, StreamtrackError
 
 _CARD_NUMBER = re.compile(r"(?<=\(hw:)\d+(?=,\d+\))|(?<=\()\d+- ")
 """ALSA's ``USB Mic (hw:1,0)`` and Windows' ``Microphone (2- USB Mic)`` change when it is plugged in again."""
+_restarting = threading.RLock()
+_users: set[object] = set()
 
 
 class NoSuchDevice(StreamtrackError):
@@ -33,7 +38,7 @@ def portaudio() -> Any:
         import sounddevice
     except OSError as error:
         raise StreamtrackError(
-            f"the microphone needs PortAudio ({error}); install it: `sudo apt install libportaudio2` on "
+            f"sound devices need PortAudio ({error}); install it: `sudo apt install libportaudio2` on "
             "Debian or Ubuntu, `sudo dnf install portaudio` on Fedora, `brew install portaudio` on macOS"
         ) from None
     except Exception as error:
@@ -42,16 +47,28 @@ def portaudio() -> Any:
     return sounddevice
 
 
+@contextmanager
+def in_use() -> Iterator[None]:
+    """Keep PortAudio from being restarted, which would close a device under its user."""
+    with _restarting:
+        _users.add(user := object())
+    try:
+        yield
+    finally:
+        _users.discard(user)
+
+
 def input_devices(*, rescan: bool = False) -> list[Device]:
-    """PortAudio's list is frozen when it starts. ``rescan`` restarts it, which closes any open microphone."""
+    """PortAudio's list is frozen when it starts. ``rescan`` restarts it, unless a device is `in_use`."""
     sounddevice = portaudio()
     try:
-        if rescan:
-            if sounddevice._initialized:
-                sounddevice._terminate()
-            sounddevice._initialize()
-        hosts, devices = sounddevice.query_hostapis(), sounddevice.query_devices()
-        default = sounddevice.default.device[0]
+        with _restarting:
+            if rescan and not _users:
+                if sounddevice._initialized:
+                    sounddevice._terminate()
+                sounddevice._initialize()
+            hosts, devices = sounddevice.query_hostapis(), sounddevice.query_devices()
+            default = sounddevice.default.device[0]
     except sounddevice.PortAudioError:
         return []
     return [

@@ -3,14 +3,14 @@
 import queue
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.errors import SettingsError, StreamtrackError
-from streamtrack.io.sources.devices import Device, DeviceWatch, NoSuchDevice, find_device, portaudio
+from streamtrack.io.sources.devices import Device, DeviceWatch, NoSuchDevice, find_device, in_use, portaudio
 from streamtrack.io.stream import Chunk, Notify, Stream
 
 BLOCK_S = 0.01
@@ -92,6 +92,7 @@ class Microphone:
         self._device: Device | None = None
         self._watch: DeviceWatch | None = None
         self._input: Any = None
+        self._use = ExitStack()
         self._buffer: Buffer | None = None
         self._resuming = self._resumed = False
         self._retry_s = self._complain_s = 0.0
@@ -135,6 +136,7 @@ class Microphone:
             after_loss, self._resuming = status.input_overflow or self._resuming, False
             buffer.put(samples, after_loss, time.monotonic())
 
+        self._use.enter_context(in_use())
         try:
             self._input = sounddevice.InputStream(
                 device=device.number,
@@ -225,3 +227,4 @@ class Microphone:
         opened, self._input = self._input, None
         if opened is not None:
             opened.close(ignore_errors=True)
+        self._use.close()

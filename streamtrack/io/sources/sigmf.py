@@ -41,6 +41,12 @@ class _Global(_Core):
     offset: _Count = 0
     trailing_bytes: _Count = 0
     dataset: str | None = None
+    start_s: Annotated[float, msgspec.Meta(ge=-1e20, le=1e20)] = msgspec.field(
+        default=0.0, name="streamtrack:start_s"
+    )
+    first_channel: Annotated[int, msgspec.Meta(ge=0, le=2**15)] = msgspec.field(
+        default=0, name="streamtrack:first_channel"
+    )
 
 
 class _Capture(_Core):
@@ -173,6 +179,7 @@ def _open(metadata: _Metadata, data: IO[bytes], name: str, rate: float | None, n
     size -= sum(capture.header_bytes for capture in captures)
     length = whole_samples(max(size, 0), kind, whole.num_channels, name, notify)
     stream = Stream(name, rate, whole.num_channels, kind.iq, centre_hz=captures[0].frequency)
+    stream = replace(stream, start_s=whole.start_s, first_channel=whole.first_channel)
     own_rate = whole.sample_rate if whole.sample_rate and whole.sample_rate > 0 else rate
     segments = _segments(stream, captures, _gaps(captures, own_rate), length, kind)
     if retunings := len(streams := {segment.stream for segment in segments}) - 1:
@@ -243,12 +250,13 @@ def _segments(
     origin = next(times, None)
     stream = replace(stream, start_time=origin)
     segments: list[Segment] = []
+    first_s = stream.start_s
     offset = position = 0
     for capture, gap, start, end in zip(captures, gaps, starts, [*starts[1:], length], strict=True):
         position += gap
         if capture.frequency not in (None, stream.centre_hz):
-            start_s, gap = position / stream.sample_rate, 0
-            start_time = None if origin is None else origin + start_s
+            elapsed_s, gap = position / stream.sample_rate, 0
+            start_s, start_time = first_s + elapsed_s, None if origin is None else origin + elapsed_s
             stream = replace(stream, start_s=start_s, start_time=start_time, centre_hz=capture.frequency)
         offset += capture.header_bytes
         segments.append(Segment(stream, offset, end - start, gap))

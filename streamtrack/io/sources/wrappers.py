@@ -12,7 +12,7 @@ from streamtrack.io.stream import Chunk, Stream
 PACED_CHUNK_S = 0.02
 
 
-class _Wrapper:
+class Wrapper:
     def __init__(self, inner: Source) -> None:
         self._inner = inner
         self.counts = inner.counts
@@ -37,7 +37,7 @@ class _Wrapper:
         self._inner.close()
 
 
-class Selected(_Wrapper):
+class Selected(Wrapper):
     """Joins real channels in pairs as I and Q, and keeps one channel, as asked."""
 
     def __init__(self, inner: Source, channel: int | None, iq: bool) -> None:
@@ -76,7 +76,7 @@ class Selected(_Wrapper):
         return chunk._replace(samples=samples)
 
 
-class Paced(_Wrapper):
+class Paced(Wrapper):
     """Hands out a recording in short chunks, each when it would have been heard."""
 
     def __init__(self, inner: Source) -> None:

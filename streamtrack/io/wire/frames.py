@@ -120,6 +120,7 @@ class _Status(msgspec.Struct):
     stalled: bool = False
     sent: dict[str, _Count] = {}
     publisher_gone: bool = False
+    alarms: list[dict[str, Any]] = []
 
 
 def full_status(body: dict[str, Any]) -> dict[str, Any]:

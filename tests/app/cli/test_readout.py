@@ -8,7 +8,7 @@ import pytest
 from rich.console import Console
 
 from streamtrack import Settings
-from streamtrack.app.cli.readout import TerminalReadout, with_interval
+from streamtrack.app.cli.readout import TerminalReadout, describe_row, with_interval
 from streamtrack.app.notes import nearest_note
 from streamtrack.io.sinks.base import Status, Update
 from streamtrack.io.stream import Stream
@@ -21,6 +21,12 @@ from tests.io.wire.helpers import made_up_rows
 )
 def test_notes(frequency_hz, name, cents):
     assert nearest_note(frequency_hz) == (name, pytest.approx(cents, abs=0.2))
+
+
+def test_notes_are_named_from_the_given_a4():
+    assert nearest_note(415, a4_hz=415) == ("A4", 0)
+    rows = made_up_rows(1, locked=[True], frequency_hz=[440.0])
+    assert "A4   -8 cents" in describe_row(rows, 0, Settings(musical=True, a4_hz=442)).plain
 
 
 def test_a_frequency_that_is_not_positive_has_no_note():

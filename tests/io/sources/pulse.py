@@ -11,9 +11,11 @@ import os
 import shutil
 import subprocess
 import tempfile
+import threading
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 import soundfile
 
@@ -77,3 +79,36 @@ class Room:
     def __exit__(self, *_):
         self.unplug()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+class Ear:
+    """Hears what is played in a room, at 48 kHz, and notes when each block came."""
+
+    def __init__(self, room):
+        command = ["parec", "-d", "room.monitor", "--format=float32le", "--rate=48000", "--channels=1"]
+        self._process = subprocess.Popen([*command, "--latency-msec=5"], env=room.env, stdout=subprocess.PIPE)
+        self.blocks = []
+        """Pairs of a time on the monotonic clock, and the samples up to then."""
+        self._thread = threading.Thread(target=self._listen)
+        self._thread.start()
+        wait_until(lambda: self.blocks)
+
+    def _listen(self):
+        while data := self._process.stdout.read(4 * 240):
+            self.blocks.append((time.monotonic(), np.frombuffer(data, "<f4")))
+
+    @property
+    def silent(self):
+        return len(self.blocks) > 40 and not any(samples.any() for _, samples in self.blocks[-40:])
+
+    def take(self):
+        blocks, self.blocks = self.blocks, []
+        return np.concatenate([samples for _, samples in blocks])
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._process.terminate()
+        self._thread.join()
+        self._process.communicate()

@@ -12,10 +12,12 @@ import soundfile
 from streamtrack import limits
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.io.dtypes import Integer24, Padded24, SampleType, sample_type
+from streamtrack.io.recording_log import TAG
 from streamtrack.io.sources import magic, names
 from streamtrack.io.sources.audio import audiomoth, mp3, wav
 from streamtrack.io.sources.audio.contents import Bytes, FileBytes
 from streamtrack.io.sources.audio.ffmpeg import Undecodable, open_with_ffmpeg
+from streamtrack.io.sources.audio.logged import flac_chunks, with_log
 from streamtrack.io.sources.audio.parts import find_parts, mp3_parts
 from streamtrack.io.sources.audio.sndfile import AudioFile, NewStream, cut_off_warning, open_parts, open_sound
 from streamtrack.io.sources.audio.wav_metadata import describe_wav, known_chunks
@@ -43,11 +45,13 @@ def open_audio(path: Path, name: str, options: SourceOptions, notify: Notify) ->
     """The last resort for a file: what is not sound is refused here."""
     with path.open("rb") as file:
         data = FileBytes(file)
-        chunks = known_chunks(data) if data[:4] in wav.MAGIC else {}
+        chunks = known_chunks(data) if data[:4] in wav.MAGIC else flac_chunks(data)
         described = describe(chunks, name, notify)
         new_stream = partial(described.stream, name, options.rate, notify)
         source = _open_without_ffmpeg(path, data, audiomoth.wrote(chunks), new_stream, notify)
         source = source or _open_unknown(path, data, name, options, new_stream, notify)
+    if TAG in chunks:
+        return with_log(source, chunks[TAG], options, notify)
     return paired(source, described, options, notify)
 
 

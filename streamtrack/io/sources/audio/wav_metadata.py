@@ -4,13 +4,14 @@ import math
 import re
 import struct
 
+from streamtrack.io.recording_log import TAG
 from streamtrack.io.sources.audio import audiomoth, wav
 from streamtrack.io.sources.audio.contents import Bytes
 from streamtrack.io.sources.description import Description, unix_time
 from streamtrack.io.stream import Notify
 
 _MOST_CHUNK_BYTES = 2**20
-_KNOWN = (b"fmt ", b"guan", b"auxi", b"rcvr", b"kiwi", b"LIST")
+_KNOWN = (b"fmt ", b"guan", b"auxi", b"rcvr", b"kiwi", b"LIST", TAG)
 
 
 def known_chunks(data: Bytes, position: int = 12) -> dict[bytes, bytes]:
@@ -24,7 +25,7 @@ def known_chunks(data: Bytes, position: int = 12) -> dict[bytes, bytes]:
 
 def changes_meaning(chunks: dict[bytes, bytes]) -> bool:
     """Whether these chunks, from before the samples, call for more than the samples in a row."""
-    return b"kiwi" in chunks or audiomoth.wrote(chunks)
+    return b"kiwi" in chunks or TAG in chunks or audiomoth.wrote(chunks)
 
 
 def describe_wav(chunks: dict[bytes, bytes], name: str, notify: Notify) -> Description:

@@ -1,0 +1,1 @@
+"""Saving input samples, in files that are whole at every moment."""
