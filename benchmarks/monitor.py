@@ -20,8 +20,8 @@ from scipy.signal import resample_poly
 
 from streamtrack import Settings
 from streamtrack.app.gui.app import start_qt
-from streamtrack.app.gui.feeds import SourceChoice
-from streamtrack.app.gui.status import drops
+from streamtrack.app.gui.panels.status import drops
+from streamtrack.app.gui.session.feeds import SourceChoice
 from streamtrack.app.gui.window import Monitor
 from streamtrack.io.sources.demo import DemoSource
 from streamtrack.io.sources.opening import SourceOptions

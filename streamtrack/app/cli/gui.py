@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--remote", action="store_true", help="SOURCE is where another tracker publishes its estimates"
     )
+    flags.add_record_flag(group)
     flags.add_source_flags(parser)
     flags.add_settings_flags(parser)
 
@@ -35,14 +36,16 @@ def run(arguments: argparse.Namespace) -> int:
     named, arguments.source = arguments.source is not None, arguments.source or "mic"
     if arguments.remote and not arguments.source.startswith(("tcp://", "ipc://")):
         raise SettingsError("--remote needs the tracker's endpoint as SOURCE, such as tcp://127.0.0.1:5556")
+    if arguments.remote and arguments.record:
+        raise SettingsError("a remote tracker sends no samples; give --record to that tracker instead")
     network.keys_from(arguments, network.check_source_flags(arguments))
     inputs = flags.input_files(arguments, settings, arguments.source) + network.key_files(arguments)
-    check_outputs(filter(None, [arguments.snapshot]), inputs)
+    check_outputs(filter(None, [arguments.snapshot, *flags.recorded_files(arguments)]), inputs)
     if not (find_spec("PyQt6") and find_spec("pyqtgraph")):
         raise StreamtrackError(f"the monitor needs PyQt6 and pyqtgraph; {how_to_install('gui')}")
     try:
         from streamtrack.app.gui.app import run_monitor
-        from streamtrack.app.gui.feeds import SourceChoice
+        from streamtrack.app.gui.session.feeds import SourceChoice
     except ImportError as error:
         raise StreamtrackError(
             f"cannot load Qt: {error}; on Debian, run `apt install libgl1 libegl1 libglib2.0-0 "
@@ -50,8 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
         ) from None
 
     choice = SourceChoice(arguments.source, options, arguments.remote)
-    failure = run_monitor(choice, settings, duration_s=arguments.duration, snapshot=arguments.snapshot)
+    failure = run_monitor(
+        choice, settings, duration_s=arguments.duration, snapshot=arguments.snapshot, record=arguments.record
+    )
     if failure:
         say(f"error: {failure}")
     # Nobody asked for the default microphone, so a machine without one has not failed the call.
-    return int(bool(failure) and named)
+    return int(bool(failure) and (named or arguments.record is not None))

@@ -10,11 +10,12 @@ from types import TracebackType
 from PyQt6.QtCore import QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
 from PyQt6.QtWidgets import QApplication
 
-from streamtrack.app.gui.feeds import SourceChoice, explain
 from streamtrack.app.gui.layout import layout_path
 from streamtrack.app.gui.saving import save_picture
-from streamtrack.app.gui.session import needs_whole_recording
+from streamtrack.app.gui.session.feeds import SourceChoice
+from streamtrack.app.gui.session.session import needs_whole_recording
 from streamtrack.app.gui.window import Monitor
+from streamtrack.app.gui.wording import explain
 from streamtrack.app.messages import say
 from streamtrack.app.pipeline import LEAST_PATIENCE_S
 from streamtrack.app.signals import stopping_on_signals
@@ -75,18 +76,19 @@ class _Ending:
     def _is_over(self) -> bool:
         session, duration_s = self._window.session, self._duration_s
         if duration_s is None:
-            return self._snapshot is not None and not session.running
+            return self._snapshot is not None and not session.busy
         history, now = session.history, time.monotonic()
         oldest_s, newest_s = history.extent() if history else (0.0, 0.0)
-        if session.preparing or newest_s != self._newest_s:
+        if session.preparing_s is not None or newest_s != self._newest_s:
             self._newest_s, self._heard = newest_s, now
-        if not session.running:
+        if not session.busy:
             # An error stays up for long enough to be read, and perhaps mended.
             return not session.source_error or now - self._heard >= duration_s
-        if needs_whole_recording(session.settings):
-            return False  # The rows come at the end, which the pipeline makes after the duration.
-        first_s = history.stream.start_s if history and history.samples else oldest_s
-        return newest_s - first_s >= duration_s or now - self._heard >= max(duration_s, LEAST_PATIENCE_S)
+        if session.document or needs_whole_recording(session.settings) or session.preparing_s is not None:
+            return False  # The first two end by themselves after the duration.
+        first_s = history.placements[0].start_s if history and history.samples else oldest_s
+        reached = newest_s - first_s >= duration_s
+        return reached or now - self._heard >= max(duration_s, LEAST_PATIENCE_S)
 
     def _take_snapshot(self) -> None:
         if self._snapshot:
@@ -99,9 +101,14 @@ class _Ending:
 
 
 def run_monitor(
-    choice: SourceChoice, settings: Settings, *, duration_s: float | None = None, snapshot: Path | None = None
+    choice: SourceChoice,
+    settings: Settings,
+    *,
+    duration_s: float | None = None,
+    snapshot: Path | None = None,
+    record: Path | None = None,
 ) -> str:
-    """Show the window until it is closed. Returns the error that its last source ended with, if any."""
+    """Show the window until it is closed. Returns the error that its last source or recording ended with."""
     application = start_qt()
     window = Monitor(settings, layout_path())
     ending = _Ending(window, duration_s, snapshot)
@@ -116,8 +123,11 @@ def run_monitor(
     previous, sys.excepthook = sys.excepthook, on_fault
     try:
         # Otherwise the window closes a running source, so that a snapshot shows the monitor at work.
-        whole = needs_whole_recording(settings) or (choice.is_file and not window.session.paced_files)
-        window.session.open(choice, duration_s if whole else None)
+        ends_itself = needs_whole_recording(settings) or choice.is_file or record is not None
+        window.autoplay = duration_s is None and snapshot is None
+        if record is not None:
+            window.session.outputs.record(record)
+        window.session.open(choice, duration_s if ends_itself else None)
         window.plots.timeline.duration_s = duration_s or math.inf
         window.show()
         with stopping_on_signals(ending.ask):
@@ -127,4 +137,4 @@ def run_monitor(
         sys.excepthook = previous
     if ending.failure:
         raise ending.failure
-    return window.session.source_error
+    return window.session.source_error or window.session.outputs.recording_error

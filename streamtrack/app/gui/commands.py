@@ -6,20 +6,52 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from streamtrack.app.gui import dialogs
-from streamtrack.app.gui.feeds import SourceChoice
 from streamtrack.app.gui.frame import Frame
+from streamtrack.app.gui.history.history import History
 from streamtrack.app.gui.saving import save_picture, save_settings
+from streamtrack.app.gui.session.feeds import SourceChoice
 from streamtrack.errors import StreamtrackError
+from streamtrack.io.recording.names import recording_files
 from streamtrack.io.sources.opening import is_endpoint
 from streamtrack.io.wire.link import check_endpoint
 from streamtrack.settings import Settings
 
+ROW_KINDS = "CSV (*.csv);;JSON Lines (*.jsonl);;NumPy (*.npz);;Praat (*.PitchTier);;mir_eval (*.txt)"
 _RECORDINGS = (
     "All files (*);;Audio (*.wav *.flac *.ogg *.mp3 *.aif *.aiff *.m4a);;"
     "SigMF (*.sigmf-meta *.sigmf);;Tables (*.csv *.tsv *.txt *.npy)"
 )
+
+
+def ask_for_path(
+    window: Frame, title: str, kinds: str, act: Callable[[Path], None], suffix: str = ""
+) -> None:
+    """Ask for a file to read, or with a ``suffix``, for one to write. An error in ``act`` is shown."""
+
+    def then(path: Path) -> None:
+        window.remembered.folder = str(path.parent)
+        try:
+            if suffix:
+                window.session.outputs.check([path])
+            act(path)
+        except StreamtrackError as error:
+            window.session.failed.emit(str(error))
+
+    name = time.strftime(f"streamtrack-%Y%m%d-%H%M%S{suffix}") if suffix else ""
+    dialogs.ask_for_file(window, title, window.remembered.folder, kinds, then, name)
+
+
+def sample_kinds(history: History | None) -> tuple[str, str]:
+    """The kinds of file for saving samples, with the one that suits them first, and its suffix."""
+    kinds = ["WAV (*.wav)", "FLAC (*.flac)", "SigMF (*.sigmf-meta)"]
+    return (
+        (";;".join(kinds[::-1]), ".sigmf-meta")
+        if history and history.stream.iq
+        else (";;".join(kinds), ".wav")
+    )
 
 
 class Commands:
@@ -27,19 +59,7 @@ class Commands:
         self._window = window
         self._session = window.session
         self._layout = window.remembered
-
-    def _ask_for_file(self, title: str, kinds: str, act: Callable[[Path], None], suffix: str = "") -> None:
-        def then(path: Path) -> None:
-            self._layout.folder = str(path.parent)
-            try:
-                if suffix:
-                    self._session.check_output(path)
-                act(path)
-            except StreamtrackError as error:
-                self._session.failed.emit(str(error))
-
-        name = time.strftime(f"streamtrack-%Y%m%d-%H%M%S{suffix}") if suffix else ""
-        dialogs.ask_for_file(self._window, title, self._layout.folder, kinds, then, name)
+        self._ask_for_file = partial(ask_for_path, window)
 
     def open_named(self, name: str) -> None:
         self._session.open(SourceChoice(name))
@@ -80,39 +100,64 @@ class Commands:
         if self._session.choice:
             self._session.open(self._session.choice)
 
-    def toggle_pause(self) -> None:
-        timeline = self._window.plots.timeline
-        timeline.paused = not timeline.paused
-
     def scroll(self, spans: float) -> None:
         timeline = self._window.plots.timeline
         timeline.scroll_to(timeline.from_s + spans * timeline.span_s)
 
-    def toggle_fit(self) -> None:
-        timeline = self._window.plots.timeline
-        if self._session.fit_progress is None:
-            self._session.fit(timeline.from_s, timeline.to_s, self._window.channel)
-        else:
-            self._session.cancel_fit()
+    def follow(self, frequency_hz: float, from_s: float | None) -> None:
+        undo = partial(self._session.change, start_hz=self._session.settings.start_hz)
+        self._session.follow(frequency_hz, from_s)
+        self._offer_undo(f"following the line at {frequency_hz:.7g} Hz", undo)
+
+    def change_by_pointing(self, name: str, value: Any) -> None:
+        session = self._session
+        if session.remote:
+            return
+        before = getattr(session.settings, name)
+        session.change(**{name: value})
+        if name == "ignore" and len(value) > len(before or ()):
+            text = f"ignoring {value[-1][0]:.7g} to {value[-1][1]:.7g} Hz"
+            self._offer_undo(text, partial(session.change, ignore=before))
+
+    def _offer_undo(self, text: str, undo: Callable[[], None]) -> None:
+        def act() -> None:
+            self._window.notice.hide()
+            undo()
+
+        self._window.notice.say(text, [("Undo", act)])
 
     def toggle_recording(self) -> None:
-        if self._session.recorder.sink is None:
-            self._ask_for_file("Record estimates", "CSV (*.csv)", self._session.record, ".csv")
+        outputs = self._session.outputs
+
+        def then(path: Path) -> None:
+            outputs.check(recording_files(path))
+            outputs.record(path)
+
+        if outputs.recorder is None:
+            kinds, suffix = sample_kinds(self._session.history)
+            self._ask_for_file("Record the samples", kinds, then, suffix)
         else:
-            self._session.stop_recording()
+            outputs.stop_recording()
+
+    def toggle_row_log(self) -> None:
+        outputs = self._session.outputs
+        if outputs.row_log.sink is None:
+            self._ask_for_file("Log the rows", ROW_KINDS, outputs.log_rows, ".csv")
+        else:
+            outputs.stop_row_log()
 
     def toggle_publishing(self) -> None:
         def then(endpoint: str) -> None:
-            self._session.publish(endpoint)
+            self._session.outputs.publish(endpoint)
             self._layout.estimates_endpoint = endpoint
 
-        if self._session.publisher.sink is None:
+        if self._session.outputs.publisher.sink is None:
             advice = (
                 "Publish live rows, smoothed rows and status, for `streamtrack listen` or any subscriber."
             )
             dialogs.ask_for_endpoint(self._window, "Publish", advice, self._layout.estimates_endpoint, then)
         else:
-            self._session.publisher.plug(None)
+            self._session.outputs.publisher.plug(None)
 
     def load_settings(self) -> None:
         self._ask_for_file(
@@ -123,7 +168,7 @@ class Commands:
         def then(path: Path) -> None:
             session = self._session
             save_settings(session.chosen if session.remote else session.settings, path)
-            session.noticed.emit(f"saved the settings; use them with --config {path}")
+            session.noticed.emit(f"saved the settings as {path}")
 
         self._ask_for_file("Save settings", "TOML (*.toml)", then, ".toml")
 
@@ -144,5 +189,4 @@ class Commands:
             ("Demo", partial(self.open_named, "demo")),
             ("File…", self.open_file),
             ("ZeroMQ…", self.open_stream),
-            ("Remote…", self.open_remote),
         ]

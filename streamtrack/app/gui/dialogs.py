@@ -1,7 +1,9 @@
 """Questions that the window asks. None of them stops the drawing or the tracking."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,9 @@ from PyQt6.QtWidgets import (
     QWidget,
 )
 
-from streamtrack.app.gui.feeds import SourceChoice
+from streamtrack.app.gui.session.feeds import SourceChoice
 from streamtrack.app.gui.widgets import Text
+from streamtrack.app.gui.wording import SOURCE_NAMES, in_window_terms
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.io.sources.opening import is_endpoint, is_microphone
 
@@ -32,10 +35,17 @@ def ask_for_file(
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(Path(save_as).suffix)
         dialog.selectFile(save_as)
+        dialog.filterSelected.connect(partial(_take_suffix, dialog))
     else:
         dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     dialog.fileSelected.connect(lambda name: then(Path(name)))
     dialog.open()
+
+
+def _take_suffix(dialog: QFileDialog, kind: str) -> None:
+    """Choosing a kind of file changes the name's suffix, which is what chooses the format."""
+    if suffix := re.search(r"\*(\.[\w-]+)", kind):
+        dialog.setDefaultSuffix(suffix[1])
 
 
 class Question(QDialog):
@@ -85,7 +95,7 @@ class Question(QDialog):
         try:
             self._then(self)
         except StreamtrackError as error:
-            self.advice.show_text(str(error), "#e0443c")
+            self.advice.show_text(in_window_terms(str(error)), "#e0443c")
             self.adjustSize()
         else:
             super().accept()
@@ -99,20 +109,20 @@ def ask_for_endpoint(
     question.open()
 
 
-_Asked = tuple[tuple[str, str, type, str], ...]
-"""Fields of `SourceOptions`, each with its label, type and hint."""
+_Asked = tuple[tuple[str, type, str], ...]
+"""Fields of `SourceOptions`, each with its type and hint."""
 _ANY_SOURCE: _Asked = (
-    ("rate", "Sample rate (Hz)", float, "where the source does not say"),
-    ("channels", "Channels", int, "in raw samples, or to open on a device"),
+    ("rate", float, "where the source does not say"),
+    ("channels", int, "in raw samples, or to open on a device"),
 )
-_RAW: _Asked = (("dtype", "Sample type", str, "for raw samples: cf32_le, cu8, ri16_le…"),)
-_STREAM: _Asked = (("key", "Key", str, "take only GNU Radio's messages with this key"),)
+_RAW: _Asked = (("dtype", str, "for raw samples: cf32_le, cu8, ri16_le…"),)
+_STREAM: _Asked = (("key", str, "take only GNU Radio's messages with this key"),)
 _TABLE: _Asked = (
-    ("select", "Select", str, "arrays, columns, a sheet or a sound track"),
-    ("time_column", "Time column", str, "a table's: a name, a number or none"),
-    ("time_unit", "Time unit", str, "s, ms, us, ns, min, h or d"),
-    ("date_order", "Date order", str, "dmy or mdy"),
-    ("decimal", "Decimal mark", str, "point or comma"),
+    ("select", str, "arrays, columns, a sheet or a sound track"),
+    ("time_column", str, "a table's: a name, a number or none"),
+    ("time_unit", str, "s, ms, us, ns, min, h or d"),
+    ("date_order", str, "dmy or mdy"),
+    ("decimal", str, "point or comma"),
 )
 
 
@@ -123,7 +133,7 @@ def ask_how_to_read(parent: QWidget, choice: SourceChoice, then: Callable[[Sourc
     asked += _TABLE if choice.is_file else _STREAM if stream else ()
 
     def answered(question: Question) -> None:
-        values = {name: question.answer(name, kind) for name, _, kind, _ in asked}
+        values = {name: question.answer(name, kind) for name, kind, _ in asked}
         values |= {name: switch.isChecked() for name, switch in question.switches.items()}
         name = question.answer("endpoint") or "" if stream else choice.name
         if stream and not is_endpoint(name):
@@ -138,12 +148,14 @@ def ask_how_to_read(parent: QWidget, choice: SourceChoice, then: Callable[[Sourc
         question.add_field("endpoint", "Endpoint", choice.name)
     else:
         question = Question(parent, "How to read the source", "Leave empty what does not apply.", answered)
-    for name, label, _, hint in asked:
-        question.add_field(name, label, getattr(choice.options, name), hint)
-    question.add_switch("iq", "Take channels in pairs, as I and Q", choice.options.iq)
+    for name, _, hint in asked:
+        question.add_field(name, SOURCE_NAMES[name], getattr(choice.options, name), hint)
+    question.add_switch("iq", f"{SOURCE_NAMES['iq']}: take the channels two by two", choice.options.iq)
     if stream:
-        question.add_switch("bind", "Bind, for a sender that connects", choice.options.bind)
-        question.add_switch("pull", "The sender is a PUSH socket", choice.options.pull)
+        question.add_switch(
+            "bind", f"{SOURCE_NAMES['bind']}, for a sender that connects", choice.options.bind
+        )
+        question.add_switch("pull", SOURCE_NAMES["pull"], choice.options.pull)
     elif is_microphone(choice.name):
-        question.add_switch("wait", "Wait for it when it is missing", choice.options.wait)
+        question.add_switch("wait", f"{SOURCE_NAMES['wait']} when it is missing", choice.options.wait)
     question.open()

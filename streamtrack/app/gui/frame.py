@@ -6,13 +6,16 @@ from PyQt6.QtCore import QPoint, QSize, Qt, pyqtSignal
 from PyQt6.QtGui import QGuiApplication
 from PyQt6.QtWidgets import QComboBox, QHBoxLayout, QMainWindow, QVBoxLayout, QWidget
 
-from streamtrack.app.gui.controls import Controls
 from streamtrack.app.gui.layout import load_layout, save_layout
-from streamtrack.app.gui.plots import Plots
-from streamtrack.app.gui.readout import Readout
-from streamtrack.app.gui.session import Session
-from streamtrack.app.gui.status import StatusBar
-from streamtrack.app.gui.widgets import Banner
+from streamtrack.app.gui.panels.controls import Controls
+from streamtrack.app.gui.panels.lists import Listing
+from streamtrack.app.gui.panels.readout import Readout
+from streamtrack.app.gui.panels.selection_bar import SelectionBar
+from streamtrack.app.gui.panels.status import StatusBar
+from streamtrack.app.gui.plots.pointer import Pointer
+from streamtrack.app.gui.plots.stack import Plots
+from streamtrack.app.gui.session.session import Session
+from streamtrack.app.gui.widgets import Banner, Notice, ProgressBanner
 from streamtrack.settings import Settings
 
 
@@ -28,12 +31,17 @@ class Frame(QMainWindow):
         self.remembered = load_layout(layout_path)
         self.session = Session(settings)
         self.channel = 0
+        self.channel_picked = False
         self.readout = Readout()
         self.plots = Plots(self.remembered)
         self.controls = Controls(self.session)
         self.status_bar = StatusBar()
-        self.error = Banner(self.plots.frequency, error=True)
-        self.notice = Banner(self.plots.frequency, error=False)
+        self.pointer = Pointer(self.plots)
+        self.selection_bar = SelectionBar()
+        self.target_list = Listing("The targets in view. Click one to measure it.")
+        self.alarm_list = Listing("Click an alarm to replay what set it off.")
+        self.error, self.alarm, self.progress = Banner("bad"), Banner("bad"), ProgressBanner()
+        self.notice = Notice(self.plots)
         self.channel_chooser = QComboBox()
         self.channel_chooser.setToolTip("The channel that is shown. All of them are tracked.")
         self.channel_chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
@@ -45,19 +53,31 @@ class Frame(QMainWindow):
         column = QVBoxLayout(self.display)
         column.addWidget(self.readout)
         column.addWidget(self.plots, 1)
-        whole = QWidget()
-        row = QHBoxLayout(whole)
+        self.side = QWidget()
+        self.side.setFixedWidth(self.controls.width())
+        side = QVBoxLayout(self.side)
+        for part in (self.alarm_list, self.target_list, self.controls):
+            side.addWidget(part)
+        side.addStretch(0)
+        side.setStretchFactor(self.controls, 1)
+        row = QHBoxLayout()
         row.addWidget(self.display, 1)
-        row.addWidget(self.controls)
-        for box in (column, row):
+        row.addWidget(self.side)
+        whole = QWidget()
+        rows = QVBoxLayout(whole)
+        for banner in (self.error, self.alarm, self.progress):
+            rows.addWidget(banner)
+        rows.addLayout(row, 1)
+        rows.addWidget(self.selection_bar)
+        for box in (column, side, row, rows):
             box.setContentsMargins(0, 0, 0, 0)
             box.setSpacing(0)
         self.setCentralWidget(whole)
         self.setStatusBar(self.status_bar)
         self.setAcceptDrops(True)
         # Otherwise these would take a dropped file for themselves.
-        for part in whole.findChildren(QWidget):
-            part.setAcceptDrops(False)
+        for child in whole.findChildren(QWidget):
+            child.setAcceptDrops(False)
         self.plots.frequency.setFocus()
 
     def restore_geometry(self) -> None:

@@ -33,6 +33,14 @@ class WindowLayout(msgspec.Struct):
     harmonic_lines: bool = False
     whole_live_track: bool = False
     paced_files: bool = True
+    """Files start playing when they open."""
+    musical_unit: Literal["Notes", "Hz"] = "Notes"
+    radar_unit: Literal["m/s", "km/h", "mph", "knots", "Hz"] = "m/s"
+    plain_unit: Literal["Hz", "RPM"] = "Hz"
+    slowing: Literal["1", "2", "10"] = "1"
+    """How many times slower than life sound is played."""
+    spectrum: bool = False
+    contrast: Annotated[int, msgspec.Meta(ge=-10, le=10)] = 0
     folder: str = ""
     stream_endpoint: str = "tcp://127.0.0.1:5555"
     estimates_endpoint: str = "tcp://127.0.0.1:5556"

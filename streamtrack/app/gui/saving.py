@@ -1,6 +1,6 @@
-"""Files that the window writes at the user's request: settings and pictures."""
+"""Files that the window writes at the user's request: settings, pictures and measurements."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import tomli_w
 from PyQt6.QtCore import QBuffer
 from PyQt6.QtWidgets import QWidget
 
+from streamtrack.app.gui.figures import Figure
 from streamtrack.errors import StreamtrackError
 from streamtrack.settings import FORMAT_VERSION, PARAMS_MODES, Settings
 from streamtrack.storage.atomic import replacing
@@ -36,6 +37,13 @@ def save_settings(settings: Settings, path: Path) -> None:
             table["params"] = str(Path(settings.params).resolve())
         with replacing(path) as scratch:
             scratch.write_text(tomli_w.dumps({"version": FORMAT_VERSION} | table), encoding="utf-8")
+
+
+def save_figures(figures: Iterable[Figure], path: Path) -> None:
+    """Write a CSV file with a line for each figure."""
+    lines = ["quantity,value,unit", *(f"{name},{value!r},{unit}" for name, value, unit in figures)]
+    with _writing(path), replacing(path) as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
 def save_picture(widget: QWidget, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Small parts: labels that never interpret their text, the level meter and the message banner."""
+"""Small parts: labels that never interpret their text, the level meter and the banners."""
 
 import math
 import time
@@ -6,12 +6,15 @@ from collections.abc import Callable, Sequence
 
 from PyQt6.QtCore import QRectF, Qt, QTimer
 from PyQt6.QtGui import QColor, QFont, QPainter, QPaintEvent, QPalette
-from PyQt6.QtWidgets import QFrame, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QFrame, QHBoxLayout, QLabel, QProgressBar, QPushButton, QSizePolicy, QWidget
 
 from streamtrack.app.gui.theme import DARK, Theme
+from streamtrack.app.gui.wording import in_window_terms
 from streamtrack.app.messages import printable
 
-_NOTICE_MS = 6000
+Offer = tuple[str, Callable[[], None]]
+"""A button's label, and what it does."""
+_NOTICE_MS = 8000
 _MAX_MESSAGE_LETTERS = 600
 
 
@@ -19,7 +22,13 @@ class Text(QLabel):
     """A label for plain text. Qt's own would render a file name or a peer's words as HTML."""
 
     def __init__(
-        self, text: str = "", *, scale: float = 1.0, bold: bool = False, shrinks: bool = False
+        self,
+        text: str = "",
+        *,
+        scale: float = 1.0,
+        bold: bool = False,
+        shrinks: bool = False,
+        selectable: bool = False,
     ) -> None:
         super().__init__()
         self.setTextFormat(Qt.TextFormat.PlainText)
@@ -30,6 +39,9 @@ class Text(QLabel):
         font.setFeature(QFont.Tag(b"tnum"), 1)  # Digits of equal width keep a changing figure still.
         self.setFont(font)
         self._colour = ""
+        if selectable:
+            self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         if shrinks:  # Otherwise a long text widens the window.
             self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
@@ -96,74 +108,93 @@ class Meter(QWidget):
 
 
 class Banner(QFrame):
-    """A message that floats over a plot. An error stays until it is dismissed; a notice goes by itself."""
+    """A message with buttons. It takes room of its own above the plots, and so hides nothing."""
 
-    def __init__(self, over: QWidget, *, error: bool) -> None:
-        super().__init__(over)
+    def __init__(self, role: str) -> None:
+        """``role`` names the theme's colour for its edge."""
+        super().__init__()
         self.setObjectName("banner")
-        self.text = Text()
+        self.text = Text(selectable=True)
         self.text.setWordWrap(True)
-        self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.text.setMinimumWidth(160)
         self.buttons: list[QPushButton] = []
-        self._over, self._error = over, error
-        self._timer = QTimer(self)
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(self.hide)
-        self._row = QHBoxLayout()
-        self._row.addStretch()
-        column = QVBoxLayout(self)
-        column.setContentsMargins(14, *((12, 12, 10) if error else (6, 12, 6)))
-        column.addWidget(self.text)
-        if error:
-            column.addLayout(self._row)
+        self._role, self._palette = role, DARK.palette()
+        self._row = QHBoxLayout(self)
+        self._row.setContentsMargins(14, 4, 6, 4)
+        self._row.addWidget(self.text, 1)
         self.hide()
 
     def set_theme(self, theme: Theme) -> None:
         self.setStyleSheet(
-            f"#banner {{ background: {theme.window}; border: 1px solid {theme.line}; "
-            f"border-left: 4px solid {theme.bad if self._error else theme.accent}; }} "
+            f"#banner {{ background: {theme.field}; border: 1px solid {theme.line}; "
+            f"border-left: 4px solid {getattr(theme, self._role)}; }} "
             f"QLabel {{ color: {theme.text}; }}"
         )
-        for button in self.buttons:
-            button.setPalette(theme.palette())
         self._palette = theme.palette()
+        for button in self.buttons:
+            button.setPalette(self._palette)
 
-    def say(self, text: str, offers: Sequence[tuple[str, Callable[[], None]]] = ()) -> None:
+    def reword(self, text: str) -> None:
+        text = in_window_terms(text)
         if len(text) > _MAX_MESSAGE_LETTERS:  # The cure comes last.
             text = f"{text[: _MAX_MESSAGE_LETTERS // 2]}…{text[-_MAX_MESSAGE_LETTERS // 2 :]}"
         first_word = text.partition(" ")[0]
-        # A setting's or a file's name keeps its spelling.
-        is_name = not first_word.isalpha() or first_word in ("fmin", "fmax", "params", "demo", "mic")
+        is_name = not first_word.rstrip(":").isalpha() or first_word in ("demo", "mic")
         self.text.setText(printable(text if is_name else text[:1].upper() + text[1:]))
+
+    def say(self, text: str, offers: Sequence[Offer] = ()) -> None:
+        """It stays until it is dismissed."""
+        self._present(text, [*offers, ("Dismiss", self.hide)])
+
+    def _present(self, text: str, offers: Sequence[Offer]) -> None:
+        self.reword(text)
         while self.buttons:
             button = self.buttons.pop()
             button.hide()
             button.deleteLater()
-        for label, act in (*offers, ("Dismiss", self.hide)) if self._error else ():
+        for label, act in offers:
             self.buttons.append(button := QPushButton(label))
             button.setPalette(self._palette)
+            button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
             button.clicked.connect(lambda _, act=act: act())
             self._row.addWidget(button)
             button.show()
-        if not self._error:
-            self._timer.start(_NOTICE_MS)
         self.show()
+
+
+class ProgressBanner(Banner):
+    """For work whose length is not known."""
+
+    def __init__(self) -> None:
+        super().__init__("warning")
+        bar = QProgressBar()
+        bar.setRange(0, 0)
+        bar.setFixedSize(120, 8)
+        self._row.addWidget(bar)
+
+
+class Notice(Banner):
+    """It goes by itself, so it floats over the time axis and does not move the plots."""
+
+    def __init__(self, over: QWidget) -> None:
+        super().__init__("accent")
+        QWidget.setParent(self, over)
+        self._over = over
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self.hide)
+        self.hide()
+
+    def say(self, text: str, offers: Sequence[Offer] = ()) -> None:
+        self._present(text, offers)
+        self._timer.start(_NOTICE_MS)
+        self.raise_()
         self.place()
 
-    def prolong(self) -> None:
-        if self._timer.isActive():
-            self._timer.start(max(self._timer.remainingTime(), 1000))
-
-    def place(self, below: QWidget | None = None) -> None:
-        """At the top of the plot, where the track is least often."""
-        if self.isHidden():
-            return
-        left, room = 72, self._over.width() - 84
-        wanted = max(
-            self.text.fontMetrics().horizontalAdvance(self.text.text()) + 40,
-            self._row.sizeHint().width() + 32,
-        )
-        width = min(wanted, 680, room - 16)
-        height = self.heightForWidth(width)
-        top = below.geometry().bottom() + 8 if below and below.isVisible() else 16
-        self.setGeometry(left + (room - width) // 2, top, width, height)
+    def place(self) -> None:
+        if not self.isHidden():
+            buttons = sum(button.sizeHint().width() + 8 for button in self.buttons)
+            wanted = self.text.fontMetrics().horizontalAdvance(self.text.text()) + buttons + 40
+            width = min(wanted, self._over.width() - 24)
+            height = self.heightForWidth(width)
+            self.setGeometry((self._over.width() - width) // 2, self._over.height() - height, width, height)

@@ -1,9 +1,10 @@
 import threading
 
 import pytest
+import zmq
 
 from streamtrack import Settings
-from tests.app.gui.driver import Driver
+from tests.app.gui.driver import Driver, Transmitter
 
 
 @pytest.fixture
@@ -12,8 +13,8 @@ def monitor(qtbot, tmp_path):
     before = set(threading.enumerate())
     drivers = []
 
-    def open_window(source=None, *, paced=False, **settings):
-        drivers.append(driver := Driver(qtbot, tmp_path, Settings.load(**settings), paced))
+    def open_window(source=None, *, unit="Hz", **settings):
+        drivers.append(driver := Driver(qtbot, tmp_path, Settings.load(**settings), unit))
         if source is not None:
             driver.window.commands.open_named(str(source))
         return driver
@@ -27,3 +28,11 @@ def monitor(qtbot, tmp_path):
         if thread.name == "streamtrack-background":
             thread.join(180)
     assert not [thread.name for thread in left if thread.is_alive()]
+
+
+@pytest.fixture
+def transmitter():
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.linger = 0
+        socket.bind("tcp://127.0.0.1:*")
+        yield Transmitter(socket)

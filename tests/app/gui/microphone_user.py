@@ -23,7 +23,7 @@ def main(folder):
     application = start_qt()
     with Room() as room:
         os.environ.update(room.env)
-        driver = Driver(Bot(None), folder, Settings.load(preset="whistle"), paced=True)
+        driver = Driver(Bot(None), folder, Settings.load(preset="whistle"))
         menu = driver.window.menus.source_menu
         room.play(sweep(240, 1234, 0), RATE)
         menu.aboutToShow.emit()
@@ -35,6 +35,7 @@ def main(folder):
 
         room.unplug()
         print("lost:", driver.wait_for_error())
+        driver.window.finish_drawing()
         print("kept", driver.has_curve())
 
         room.plug_in()

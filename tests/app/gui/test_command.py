@@ -1,5 +1,6 @@
 """`streamtrack gui` and the microphone, in processes of their own."""
 
+import json
 import os
 import shutil
 import signal
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from matplotlib.image import imread
 
 from streamtrack.app.gui.theme import DARK
@@ -102,3 +104,25 @@ def test_a_microphone_is_chosen_lost_and_found_again(environment, tmp_path):
     heard, lost, kept, again = done.stdout.splitlines()
     assert (heard, kept, again) == ("heard mic:pulse", "kept True", "heard again")
     assert "plug it in again" in lost
+
+
+def test_a_file_is_heard_from_where_the_playhead_is(environment, tmp_path):
+    with Room():  # It skips where there is no PulseAudio.
+        pass
+    done = python(environment, "-m", "tests.app.gui.listener", tmp_path)
+    assert done.returncode == 0, done.stderr
+    found = json.loads(done.stdout)
+    for name, first_s in (("opened", 0), ("sought", 12)):
+        heard_from_s, heard_to_s, paused_s = found[name]
+        assert heard_from_s == pytest.approx(first_s, abs=0.05)
+        assert heard_to_s == pytest.approx(paused_s, abs=0.2) and paused_s > first_s + 0.5
+    assert found["selected"] == pytest.approx([20, 20.5, 20], abs=0.06)
+    assert found["turned the page"] and found["unplugged"].startswith("Playing without sound")
+
+
+def test_the_flag_records_what_the_window_tracks(environment, tmp_path):
+    done = python(
+        environment, *GUI, "demo", "--preset", "whistle", "--duration", 1, "--record", tmp_path / "a.flac"
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert soundfile.info(tmp_path / "a.flac").duration == 1

@@ -1,17 +1,20 @@
 """Changing settings while the tracker runs, fitting, and the files that the window writes."""
 
+import re
+from dataclasses import fields
+
 import numpy as np
 import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QImage
+from PyQt6.QtWidgets import QComboBox, QLabel
 
 from streamtrack import Settings
 from streamtrack.app.cli import main
-from tests.app.gui.driver import sweep, write_wav
+from streamtrack.app.gui.wording import in_window_terms
+from tests.app.gui.driver import read_csv, sweep, write_wav
 
-
-def read_csv(path):
-    return np.genfromtxt(path, delimiter=",", names=True)
+HOW = " (in the Source menu, under “How to read it”)"
 
 
 @pytest.fixture
@@ -30,7 +33,12 @@ def playing(monitor):
 
 @pytest.mark.parametrize(
     ("name", "text", "value"),
-    [("lag", "0.25", 0.25), ("harmonics", "2", 2), ("filter", "ckf", "ckf"), ("params", "Adaptive", "adapt")],
+    [
+        ("lag", "0.25", 0.25),
+        ("harmonics", "2", 2),
+        ("filter", "Cubature", "ckf"),
+        ("params", "Adaptive", "adapt"),
+    ],
 )
 def test_a_setting_reaches_the_running_tracker_and_the_history_goes_on(playing, name, text, value):
     session, history = playing.session, playing.session.history
@@ -41,6 +49,36 @@ def test_a_setting_reaches_the_running_tracker_and_the_history_goes_on(playing, 
     assert session.history is history
     assert not playing.window.error.isVisible()
     playing.wait(lambda: playing.window.controls.parameter_texts)
+
+
+def test_the_panel_shows_only_what_the_preset_needs_and_no_internal_names(playing):
+    editors = playing.window.controls.editors
+    assert (editors["a4_hz"].isVisible(), editors["carrier"].isVisible()) == (True, False)
+    playing.set("preset", "doppler")
+    playing.wait(
+        lambda: playing.window.controls.parameter_texts and playing.session.chosen.preset == "doppler"
+    )
+    assert (editors["a4_hz"].isVisible(), editors["carrier"].isVisible()) == (False, True)
+    assert set(editors) == {setting.name for setting in fields(Settings)}
+    texts = [label.text() for label in playing.window.controls.findChildren(QLabel)]
+    texts += [box.currentText() for box in playing.window.controls.findChildren(QComboBox)]
+    assert not re.search(r"_|fmin|fmax|ekf|matern|softplus", " ".join(texts))
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("give --rate HZ for --lag.wav", f"give “Sample rate” for --lag.wav{HOW}"),
+        (
+            "cannot read /a/fmax b.wav; use --params adapt",
+            "cannot read /a/fmax b.wav; set “Parameters” to Adaptive",
+        ),
+        ("start_hz is 5 Hz; use a --start-hz within it", "“Follow” is 5 Hz; use a “Follow” within it"),
+        ("use --iq or --fmin 0", f"use “I and Q pairs” or “Lowest” 0{HOW}"),
+    ],
+)
+def test_messages_name_fields_and_not_flags(message, shown):
+    assert in_window_terms(message) == shown
 
 
 def test_another_preset_changes_the_demo_and_the_readout(playing):
@@ -54,12 +92,17 @@ def test_another_preset_changes_the_demo_and_the_readout(playing):
 
 @pytest.mark.parametrize(
     ("name", "text", "words"),
-    [("lag", "soon", "0 or more seconds"), ("fmin", "6000", "lower --fmin"), ("fmax", "90000", "--fmax")],
+    [
+        ("lag", "soon", "0 or more seconds"),
+        ("fmin", "6000", "use a lower “Lowest”"),
+        ("fmax", "90000", "set “Highest” to 7680"),
+    ],
 )
 def test_an_impossible_setting_is_explained_and_taken_back(playing, name, text, words):
     before, editor = playing.session.settings, playing.window.controls.editors[name]
     playing.set(name, text)
-    assert words in playing.wait_for_error()
+    assert words in playing.wait_for_error() and "--" not in playing.wait_for_error()
+    assert playing.window.error.geometry().bottom() < playing.window.display.geometry().top()
     assert playing.session.settings is before
     assert float(editor.text()) == getattr(before, name)
     updates = playing.session.history.updates
@@ -78,19 +121,19 @@ def test_dragging_the_band_tracks_a_finished_file_again(finished):
 
 def test_settings_that_the_source_refused_can_be_mended_in_the_window(monitor, tmp_path):
     driver = monitor(write_wav(tmp_path / "sweep.wav", sweep(1)), preset="whistle", fmax=90_000)
-    assert "fmax" in driver.wait_for_error()
+    assert "“Highest”" in driver.wait_for_error()
     driver.set("fmax", "2000")
     driver.wait_for_end()
     assert not driver.window.error.isVisible()
     assert np.nanmedian(driver.curve()[1]) == pytest.approx(700, abs=20)
 
 
-def test_recording_writes_what_is_tracked_until_it_is_stopped(playing, tmp_path):
+def test_the_log_of_rows_holds_what_is_tracked_until_it_is_stopped(playing, tmp_path):
     path, history = tmp_path / "rows.csv", playing.session.history
-    playing.pick_file("record", path)
+    playing.pick_file("log_rows", path)
     playing.wait(lambda: path.exists() and path.read_text().count("\n") > 30)
-    playing.wait(lambda: "rows.csv" in playing.window.status_bar.texts["recording"].text())
-    playing.trigger("record")
+    playing.wait(lambda: "rows.csv" in playing.window.status_bar.texts["logging"].text())
+    playing.trigger("log_rows")
     rows, stopped_s = read_csv(path), history.extent()[1]
     shown = history.smoothed.between(rows["time_s"][0], rows["time_s"][-1], 0)
     np.testing.assert_array_equal(rows["frequency_hz"], shown["frequency_hz"])
@@ -98,20 +141,20 @@ def test_recording_writes_what_is_tracked_until_it_is_stopped(playing, tmp_path)
     assert len(read_csv(path)) == len(rows)
 
 
-def test_closing_flushes_the_smoother_into_the_recording(playing, tmp_path):
-    playing.pick_file("record", tmp_path / "rows.csv")
+def test_closing_flushes_the_smoother_into_the_log(playing, tmp_path):
+    playing.pick_file("log_rows", tmp_path / "rows.csv")
     playing.wait((tmp_path / "rows.csv").exists)
     playing.window.close()
     assert read_csv(tmp_path / "rows.csv")["time_s"][-1] > playing.session.history.extent()[1] - 0.03
 
 
-def test_a_recording_that_cannot_be_written_leaves_tracking_running(playing, tmp_path):
-    playing.session.record(tmp_path / "missing" / "rows.csv")
+def test_a_log_that_cannot_be_written_leaves_tracking_running(playing, tmp_path):
+    playing.session.outputs.log_rows(tmp_path / "missing" / "rows.csv")
     assert "choose another path" in playing.wait_for_error()
-    assert playing.session.running and playing.session.recorder.sink is None
+    assert playing.session.running and playing.session.outputs.row_log.sink is None
 
 
-@pytest.mark.parametrize("action", ["record", "save_settings", "save_picture"])
+@pytest.mark.parametrize("action", ["export_samples", "export_rows", "save_settings", "save_picture"])
 def test_nothing_is_written_over_the_file_being_tracked(finished, tmp_path, action):
     before = (tmp_path / "sweep.wav").read_bytes()
     finished.pick_file(action, tmp_path / "sweep.wav")
@@ -140,8 +183,7 @@ def test_the_command_line_reproduces_a_fit_made_in_the_window(finished, tmp_path
     assert finished.window.controls.editors["params"].currentText() == "Fitted"
     assert not np.array_equal(finished.curve()[1], before, equal_nan=True)
     finished.pick_file("save_settings", tmp_path / "mine.toml")
-    finished.pick_file("record", tmp_path / "window.csv")
-    finished.wait_for_end()
+    finished.export("export_rows", tmp_path / "window.csv")
     flags = ["--config", tmp_path / "mine.toml", "-o", tmp_path / "command.csv"]
     assert main(["track", *map(str, [tmp_path / "sweep.wav", *flags])]) == 0
     window, command = (read_csv(tmp_path / name)["frequency_hz"] for name in ("window.csv", "command.csv"))

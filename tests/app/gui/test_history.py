@@ -5,14 +5,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamtrack import Estimates
-from streamtrack.app.gui import history
-from streamtrack.app.gui.axes import Scale, clock_text
-from streamtrack.app.gui.feeds import remote_settings
-from streamtrack.app.gui.history import RowHistory, SampleHistory
+from streamtrack import Estimates, StreamtrackError
+from streamtrack.app.gui.figures import clock_text
+from streamtrack.app.gui.history import rows as row_history
+from streamtrack.app.gui.history import tape
+from streamtrack.app.gui.history.history import TargetColours
+from streamtrack.app.gui.history.measuring import Selection, find_vibrato, measure
+from streamtrack.app.gui.history.rows import RowHistory
+from streamtrack.app.gui.history.samples import SampleHistory
+from streamtrack.app.gui.history.tape import Tape
 from streamtrack.app.gui.layout import WindowLayout, load_layout, save_layout
-from streamtrack.app.gui.spectrogram import PixelGrid, Spectrogram
-from streamtrack.app.gui.thinning import Thinned
+from streamtrack.app.gui.plots.axes import Scale
+from streamtrack.app.gui.plots.spectrogram import PixelGrid, Spectrogram
+from streamtrack.app.gui.plots.thinning import Thinned
+from streamtrack.app.relay import remote_alarms, remote_settings
 from streamtrack.io.sinks.buffers import Ring
 from streamtrack.io.stream import Chunk, Stream
 from tests.app.gui.driver import RATE, sweep
@@ -42,12 +48,77 @@ def test_a_ring_holds_the_newest_items_and_blanks_elsewhere(steps, offset, count
     assert ring.read(first, first + count).tolist() == expected
 
 
+@given(st.lists(st.tuples(st.booleans(), st.integers(0, 25))), st.integers(-10, 200), st.integers(0, 80))
+def test_a_tape_holds_every_item_and_blanks_elsewhere(steps, first, count):
+    held, everything = Tape(np.array([-1, -1])), []
+    for lost, size in steps:
+        items = [-1] * size if lost else list(range(len(everything), len(everything) + size))
+        held.skip(size) if lost else held.append(np.array([[0, item] for item in items], int))
+        everything += items
+    expected = [everything[at] if 0 <= at < len(everything) else -1 for at in range(first, first + count)]
+    assert held.read(first, first + count, part=1).tolist() == expected
+
+
+def test_a_tape_leaves_room_on_the_disk(monkeypatch):
+    monkeypatch.setattr(tape, "SPARE_BYTES", 2**62)
+    with pytest.raises(StreamtrackError, match="nearly full; free some space"):
+        Tape(np.array(0)).append(np.arange(3))
+
+
+def test_hours_of_rows_are_drawn_from_few_with_their_extremes_and_gaps():
+    rows, time_s = RowHistory(on_disk=True), np.arange(1_000_000) / 100
+    frequency_hz = 100 + np.sin(time_s) + 800 * (time_s == 1234.56) - 50 * (time_s == 9999.5)
+    locked = (time_s < 5000) | (time_s > 5100)
+    for part in np.split(np.arange(len(time_s)), 100):
+        rows.add(rows_at(time_s[part], frequency_hz[part], locked[part]))
+    drawn = rows.to_draw(0, 10_000, 0, pixel_s=10)
+    assert len(drawn) < 10_000 and np.all(np.diff(drawn["time_s"]) > 0)
+    thinned = Thinned(drawn, pixel_s=10)
+    line = thinned.line("frequency_hz")
+    assert (np.nanmin(line), np.nanmax(line)) == (frequency_hz.min(), frequency_hz.max())
+    assert thinned.time_s[np.flatnonzero(np.isnan(line)) - 1] == pytest.approx([5000], abs=10)
+    assert len(rows.to_draw(10, 20, 0, pixel_s=0.01)) == 1003
+    assert measure(rows, Selection(0, 10_000), 0).frequency.greatest_s == 1234.56
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "depth_hz", "seconds"), [(5.5, 8, 1), (6.3, 3, 3), (0.7, 20, 10), (14, 5, 2)]
+)
+def test_vibrato_is_measured_on_a_glide_and_across_a_change_of_note(rate_hz, depth_hz, seconds):
+    time_s = np.arange(100 * seconds) / 100
+    melody_hz = 440 + 10 * time_s + 50 * (time_s > 1.5) + np.random.default_rng(0).normal(0, 0.1, len(time_s))
+    vibrato = find_vibrato(time_s, melody_hz + depth_hz * np.sin(2 * np.pi * rate_hz * time_s), 0.1)
+    assert vibrato == pytest.approx((rate_hz, depth_hz), rel=0.06)
+
+
+def test_noise_and_wander_are_not_vibrato():
+    random, time_s = np.random.default_rng(0), np.arange(300) / 100
+    for width in (1, 3, 10, 30) * 25:
+        wander_hz = np.convolve(random.normal(size=300 + width + 1), np.hanning(width + 2), "valid")
+        assert find_vibrato(time_s, 440 + wander_hz, 0.01) is None
+    assert find_vibrato(time_s, np.full(300, 440.0), 0.01) is None
+
+
+def test_two_targets_that_live_together_never_share_a_colour():
+    colours = TargetColours()
+    for target in range(1, 20):
+        columns = rows_at([0, 0]).columns() | {"track": [0, 1], "target": [0, target]}
+        colours.note(Estimates.from_columns(columns))
+        assert colours.of(target) != colours.of(0)
+
+
+def test_a_peer_s_events_give_only_alarms_that_make_sense():
+    good = {"kind": "alarm", "time_s": 1.0, "cause": "lock", "channel": 0, "start_s": 1.0, "ended": False}
+    wrong = [{"kind": "birth"}, {"cause": "<b>"}, {"start_s": "now"}, {"start_s": np.nan}, {"value": []}]
+    assert [alarm.start_s for alarm in remote_alarms([good, *(good | it for it in wrong)])] == [1.0]
+
+
 def test_rows_are_bounded_and_the_newest_are_kept():
     rows = RowHistory()
-    for first in range(0, 3 * history.MAX_ROWS, 100_000):
+    for first in range(0, 3 * row_history.MAX_ROWS, 100_000):
         rows.add(rows_at(np.arange(first, first + 100_000)))
     held = rows.between(-np.inf, np.inf, 0)["time_s"]
-    assert np.array_equal(held, np.arange(800_000 - history.MAX_ROWS, 800_000))
+    assert np.array_equal(held, np.arange(800_000 - row_history.MAX_ROWS, 800_000))
 
 
 def test_rows_that_are_out_of_order_are_left_out():

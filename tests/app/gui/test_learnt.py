@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from streamtrack.app.gui.learnt import lines_for
+from streamtrack.app.gui.panels.learnt import lines_for
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QMouseEvent
 
+from streamtrack.io.sources.demo import scene_for
 from tests.app.gui.driver import RATE, sweep, write_wav
 
 
@@ -45,7 +46,7 @@ def test_the_track_lies_on_the_signal_inside_its_band_with_a_gap_at_the_silence(
 def test_the_band_is_painted_around_the_track_and_not_across_its_gaps(rising):
     canvas = rising.pane.canvas
     band = canvas.bands[0]
-    canvas.picture, canvas.lines = None, []
+    canvas.pictures, canvas.lines = [], []
     canvas.bands = [band._replace(low=band.low - 100, high=band.high + 100)]
     image = rising.pane.grab().toImage()
     places = [(0.5, 750), (2.5, 1050), (0.5, 850), (2.5, 950), (1.5, 900)]
@@ -91,16 +92,16 @@ def test_the_cursor_reads_the_plot_and_the_track(rising):
     assert (time_s, pointer_hz, track_hz) == pytest.approx((2.5, 1500, 1100), rel=0.005)
 
 
-def test_zooming_scrolling_and_resetting_move_every_plot(rising):
+def test_zooming_at_the_pointer_scrolling_and_resetting_move_every_plot(rising):
     rising.wheel(rising.point(2.5, 1500), notches=5)
     from_s, to_s = rising.pane.box.viewRange()[0]
     assert to_s - from_s == pytest.approx(1, rel=0.02)
-    rising.drag(rising.point(2.2, 1500), rising.point(2.7, 1500))
+    assert (2.5 - from_s) / (to_s - from_s) == pytest.approx(2.5 / 3, abs=0.01)
+    rising.drag(rising.point(2.2, 1500), rising.point(2.6, 1500), Qt.KeyboardModifier.ShiftModifier)
     rising.wheel(rising.point(2, 1100), notches=3, modifier=Qt.KeyboardModifier.ControlModifier)
-    assert rising.window.menus.actions["pause"].text() == "Resume"
     assert 500 < rising.pane.view_hz[0] < 1100 < rising.pane.view_hz[1] < 1800
     for pane in rising.plots.panes:
-        assert pane.box.viewRange()[0] == pytest.approx([from_s - 0.5, to_s - 0.5], abs=0.01)
+        assert pane.box.viewRange()[0] == pytest.approx([from_s - 0.4, to_s - 0.4], abs=0.01)
     rising.plots.scroll_bar.triggerAction(rising.plots.scroll_bar.SliderAction.SliderToMinimum)
     assert rising.plots.timeline.from_s == 0
     rising.wait(rising.window.isActiveWindow)
@@ -123,14 +124,60 @@ def test_pausing_holds_the_view_while_tracking_goes_on(monitor):
     driver.wait(lambda: driver.pane.box.viewRange()[0][0] > held[1])
 
 
-def test_the_live_estimate_runs_ahead_of_the_smoothed_track(monitor, tmp_path):
-    driver = monitor(
-        write_wav(tmp_path / "a.wav", sweep(10)), paced=True, preset="whistle", fmax=3000, lag=0.3
-    )
+def test_the_live_estimate_runs_ahead_of_the_smoothed_track(monitor):
+    driver = monitor("demo", preset="whistle", lag=0.3)
     driver.wait(lambda: driver.has_curve() and len(driver.pane.canvas.dots))
     time_s, frequency_hz = driver.pane.live_lines[0][:2]
     assert time_s[-1] - np.nanmax(driver.curve()[0]) == pytest.approx(0.3, abs=0.06)
-    np.testing.assert_allclose(frequency_hz, 600 + 200 * time_s, atol=10)
+    np.testing.assert_allclose(frequency_hz, scene_for(driver.session.settings).truth(time_s)[0], rtol=0.02)
+
+
+def test_a_leap_does_not_flatten_the_chirp_rate(monitor, tmp_path):
+    time_s = np.arange(3 * RATE) / RATE
+    frequency_hz = 700 + 50 * time_s + 900 * np.clip((time_s - 1.5) / 0.15, 0, 1)
+    samples = 0.5 * np.sin(2 * np.pi * np.cumsum(frequency_hz) / RATE) + sweep(3, amplitude=0, noise=0.002)
+    driver = monitor(write_wav(tmp_path / "a.wav", samples), preset="whistle", fmax=2000)
+    driver.wait_for_end()
+    assert np.nanmax(driver.curve(driver.plots.rate)[1]) > 3000
+    assert 50 < driver.plots.rate.box.viewRange()[1][1] < 700
+
+
+def test_the_band_s_edges_are_named_only_under_the_mouse(rising):
+    assert not rising.pane.canvas.captions
+    rising.mouse(QMouseEvent.Type.MouseMove, rising.point(1.5, 500))
+    rising.window.refresh()
+    assert [caption.text for caption in rising.pane.canvas.captions.values()] == ["Lowest: 500 Hz"]
+
+
+def test_contrast_hides_the_noise_or_brings_it_out(rising):
+    def brightness():
+        image = rising.pane.grab().toImage()
+        return np.mean(
+            [image.pixelColor(rising.point(0.5, hz).toPoint()).value() for hz in range(1200, 1900, 5)]
+        )
+
+    rising.trigger("theme_dark")
+    rising.window.finish_drawing()
+    usual = brightness()
+    rising.key("], ], ], ]")
+    assert brightness() < usual - 3 and rising.window.menus.tool_bar.contrast.value() == 4
+    rising.key("[, [, [, [")
+    rising.key("[, [, [, [")
+    assert brightness() > usual + 3
+
+
+def test_the_spectrum_is_of_the_pointer_or_else_of_the_playhead(rising):
+    def peak():
+        level_db, edges_hz = rising.plots.spectrum.level_db, rising.pane.spectrograms[0].grid.edges_hz()
+        return edges_hz[level_db.argmax()], level_db.max()
+
+    rising.key("S")
+    rising.seek(0.5)
+    assert peak() == pytest.approx((700, -6), abs=10) and peak()[1] == pytest.approx(-6, abs=1)
+    rising.mouse(QMouseEvent.Type.MouseMove, rising.point(2.5, 1500))
+    rising.window.refresh()
+    assert peak()[0] == pytest.approx(1100, abs=10)
+    assert len({round(pane.box.width()) for pane in rising.plots.panes}) == 1
 
 
 def test_a_musical_preset_reads_the_note_and_draws_harmonic_lines(monitor, tmp_path):
@@ -139,6 +186,7 @@ def test_a_musical_preset_reads_the_note_and_draws_harmonic_lines(monitor, tmp_p
     driver = monitor(write_wav(tmp_path / "a.wav", samples), preset="voice")
     driver.trigger("harmonic_lines")
     driver.wait_for_end()
+    driver.seek(1)
     readout = driver.window.readout
     assert driver.shown_hz() == pytest.approx(tone_hz, abs=0.5)
     assert readout.meaning.text() == "A3"
@@ -161,6 +209,7 @@ def test_the_meter_warns_of_clipping(monitor, tmp_path):
         path = write_wav(tmp_path / f"{amplitude}.wav", sweep(1, amplitude=amplitude).clip(-limit, limit))
         driver = monitor(path, preset="whistle", fmax=2000)
         driver.wait_for_end()
+        driver.seek(0.5)
         assert ("Clipping" in driver.window.readout.level.text()) == clipping
 
 
@@ -188,7 +237,7 @@ def test_each_track_has_its_own_curve_and_colour(monitor, tmp_path):
 def test_the_window_fits_a_small_screen_and_remembers_its_layout(monitor):
     first = monitor()
     least = first.window.minimumSizeHint()
-    assert least.width() <= 1200 and least.height() <= 640
+    assert least.width() <= 1024 and least.height() <= 600
     first.window.resize(1000, 620)
     for action in ("theme_light", "chirp_rate", "controls"):
         first.trigger(action)

@@ -53,7 +53,6 @@ def test_a_file_replaces_the_demo(monitor, tmp_path):
     driver.pick_file("open_file", write_wav(tmp_path / "tone.wav", sweep(1, 650, 0)))
     driver.wait_for_end()
     assert np.nanmedian(driver.curve()[1]) == pytest.approx(650, abs=1)
-    assert "Ended" in driver.window.readout.lock.text()
     assert driver.window.windowTitle().startswith("tone.wav")
     status = {name: text.text() for name, text in driver.window.status_bar.texts.items()}
     assert (status["rate"], status["drops"]) == ("8 kHz", "Drops 0")
@@ -67,6 +66,7 @@ def test_a_dropped_file_is_tracked(monitor, tmp_path):
     for event in (QDragEnterEvent(QPoint(300, 250), *rest), QDropEvent(QPointF(300, 250), *rest)):
         QApplication.sendEvent(driver.window.windowHandle(), event)
     driver.wait_for_end()
+    driver.seek(0.5)
     assert driver.shown_hz() == pytest.approx(650, abs=1)
 
 
@@ -78,6 +78,7 @@ def test_raw_samples_are_read_once_the_window_is_told_how(monitor, tmp_path):
     assert "use a number" in driver.answer(rate="fast").advice.text()
     driver.answer(rate=str(RATE), dtype="cf32_le")
     driver.wait_for_end()
+    driver.seek(0.5)
     assert driver.shown_hz() == pytest.approx(-700, abs=2)
 
 
@@ -104,17 +105,20 @@ def test_a_sender_that_falls_silent_is_reported_and_may_come_back(monitor, sende
 
 
 def test_one_window_watches_what_another_publishes_across_a_change_of_source(monitor, tmp_path):
-    tracking, watching = monitor("demo", paced=True, preset="whistle", fmax=2000), monitor()
+    tracking, watching = monitor("demo", preset="whistle", fmax=2000), monitor()
     tracking.answer("publish", endpoint="tcp://127.0.0.1:*")
-    watching.answer("open_remote", endpoint=tracking.session.publisher.sink.endpoint)
+    watching.answer("open_remote", endpoint=tracking.session.outputs.publisher.sink.endpoint)
     watching.wait_for_lock()
     assert not watching.window.controls.editors["lag"].isEnabled()
     assert watching.window.controls.editors["fmax"].text() == "2000"
     tracking.window.commands.open_path(write_wav(tmp_path / "tone.wav", sweep(1, 650, 0)))
     watching.wait(lambda: watching.session.status.ended and "tone" in watching.session.status.stream.name)
     watching.window.finish_drawing()
-    assert np.nanmedian(watching.curve()[1]) == pytest.approx(650, abs=1)
-    assert watching.pane.canvas.picture is None
+    time_s, frequency_hz = watching.curve()
+    changed_s = watching.session.history.placements[-1].start_s
+    assert np.nanmedian(frequency_hz[time_s > changed_s]) == pytest.approx(650, abs=1)
+    assert np.nanmedian(frequency_hz[time_s < changed_s]) > 800
+    assert not watching.pane.canvas.pictures
 
 
 @pytest.mark.parametrize("extreme", [1e300, 1e-300])
@@ -162,7 +166,7 @@ def test_a_bad_file_is_named_as_plain_text_and_the_window_offers_a_way_on(monito
     driver.window.finish_drawing()
     labels = [label for label in driver.window.findChildren(QLabel) if "<h1>" in label.text()]
     assert labels and all(label.textFormat() == Qt.TextFormat.PlainText for label in labels)
-    assert "R&&D" in driver.window.menus.source_button.text()
+    assert "R&&D" in driver.window.menus.tool_bar.source_button.text()
     driver.press("Demo")
     driver.wait_for_lock()
     assert not driver.window.error.isVisible()
@@ -186,7 +190,7 @@ def test_closing_after_quick_changes_leaves_no_thread(monitor, sender):
     before = set(threading.enumerate())
     driver = monitor("demo", preset="whistle")
     driver.wait_for_lock()
-    driver.session.publish("tcp://127.0.0.1:*")
+    driver.session.outputs.publish("tcp://127.0.0.1:*")
     for name in (sender[0], "demo", sender[0], "demo"):
         driver.window.commands.open_named(name)
     driver.wait_for_lock()

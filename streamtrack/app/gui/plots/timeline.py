@@ -3,11 +3,12 @@
 import math
 import time
 
-from streamtrack.app.gui.history import History
+from streamtrack.app.gui.history.history import History
 
 DEFAULT_SPAN_S = 10.0
 _LEAD = 0.03
 """The share of the view that is kept free ahead of the newest sample, so that the live estimate shows."""
+_MARGIN = 0.05
 _MIN_SPAN_SAMPLES = 32
 _WIDEST_EMPTY_S = 60.0
 """How far one can zoom out before there is that much history."""
@@ -21,13 +22,15 @@ def _narrowest_s(history: History) -> float:
 
 
 class Timeline:
-    """A view of ``span_s`` seconds, which follows the newest sample unless paused."""
+    """A view of ``span_s`` seconds. It follows a live source unless paused, and shows a document whole."""
 
     def __init__(self) -> None:
         self.history: History | None = None
         self.from_s = 0.0
         self.span_s = DEFAULT_SPAN_S
         self.paused = False
+        self.ended = False
+        """Nothing more is coming for now, so there is nothing to follow."""
         self.duration_s = math.inf
         """How much signal will come, where the stream does not say."""
         self._zoomed = False
@@ -38,8 +41,16 @@ class Timeline:
     def to_s(self) -> float:
         return self.from_s + self.span_s
 
+    @property
+    def _document(self) -> bool:
+        return self.history is not None and self.history.document
+
+    @property
+    def _lead(self) -> float:
+        return 0.0 if self._document else _LEAD
+
     def reset(self) -> None:
-        """Follow the newest sample at the span that suits the signal."""
+        """Show a document whole, or follow the newest sample at the span that suits the signal."""
         self.paused = self._zoomed = False
 
     def advance(self, history: History | None, window_s: float) -> None:
@@ -47,22 +58,21 @@ class Timeline:
         before, self.history = self.history, history
         if history is None:
             return
-        if before not in (None, history) and history.stream.length is None:
-            self.paused = False  # A sender has restarted, and what was in view is gone.
-        stream = history.stream
+        if history.document:
+            oldest_s, newest_s = history.extent()
+            self._natural_span_s, self.paused = max(newest_s - oldest_s, _narrowest_s(history)), False
+            if not self._zoomed:
+                self.from_s, self.span_s = oldest_s, self._natural_span_s
+            return
         # Ten seconds suit anything audible, but hold too many bat calls and too little of a power grid.
         self._natural_span_s = min(max(DEFAULT_SPAN_S, 30 * window_s), 2500 * window_s, 1e9)
-        whole_s = min((stream.length or math.inf) / stream.sample_rate, self.duration_s)
-        if stream.length and not stream.live and history.samples:  # At full speed, scrolling is a blur.
-            self._natural_span_s = history.samples.ring.capacity / stream.sample_rate
-            whole_s = min(whole_s, self._natural_span_s)
-        if whole_s < 1.5 * self._natural_span_s:
-            self._natural_span_s = whole_s / (1 - _LEAD)
+        if self.duration_s < 1.5 * self._natural_span_s:
+            self._natural_span_s = self.duration_s / (1 - _LEAD)
         self._natural_span_s = max(self._natural_span_s, _narrowest_s(history))
-        if not self.paused:
+        if not (self.paused or (self.ended and self._zoomed)):
             if not self._zoomed:
                 self.span_s = self._natural_span_s
-            self._follow(glide=stream.live and before is history)
+            self._follow(glide=history.stream.live and before is history)
 
     def _follow(self, *, glide: bool) -> None:
         """Samples come in bursts. To scroll evenly, go by the clock and keep a little behind them."""
@@ -79,7 +89,7 @@ class Timeline:
     def limits(self) -> tuple[float, float]:
         """The least and the greatest `from_s`."""
         oldest_s, newest_s = self.history.extent() if self.history else (0.0, 0.0)
-        return oldest_s, max(oldest_s, newest_s - (1 - _LEAD) * self.span_s)
+        return oldest_s, max(oldest_s, newest_s - (1 - self._lead) * self.span_s)
 
     def scroll_to(self, from_s: float) -> None:
         """Look at an earlier or later stretch, which pauses the view."""
@@ -88,13 +98,13 @@ class Timeline:
         self.from_s = min(max(from_s, least), greatest)
 
     def zoom(self, factor: float, around_s: float | None = None) -> None:
-        """Multiply the span. A paused view keeps ``around_s``, or else its middle, in place."""
+        """Multiply the span. A view that stands still keeps ``around_s``, or else its middle, in place."""
         if self.history is None:
             return
         oldest_s, newest_s = self.history.extent()
         widest_s = max(
-            (newest_s - oldest_s) / (1 - _LEAD),
-            min(6 * self._natural_span_s, _WIDEST_EMPTY_S),
+            (newest_s - oldest_s) / (1 - self._lead),
+            0 if self._document else min(6 * self._natural_span_s, _WIDEST_EMPTY_S),
             self._natural_span_s,
         )
         span_s = max(min(self.span_s * factor, widest_s), _narrowest_s(self.history))
@@ -102,4 +112,16 @@ class Timeline:
         from_s = around_s - (around_s - self.from_s) * span_s / self.span_s
         self.span_s, self._zoomed = span_s, True
         least, greatest = self.limits()
-        self.from_s = min(max(from_s, least), greatest) if self.paused else greatest
+        still = self.paused or self.ended or self._document
+        self.from_s = min(max(from_s, least), greatest) if still else greatest
+
+    def show(self, from_s: float, to_s: float) -> None:
+        """Fill the view with this stretch and a little on each side."""
+        self.paused = True
+        self.zoom((1 + 2 * _MARGIN) * (to_s - from_s) / self.span_s)
+        self.scroll_to((from_s + to_s - self.span_s) / 2)
+
+    def turn_page_to(self, time_s: float) -> None:
+        """Bring a time into view, unless it is there."""
+        if not self.from_s <= time_s <= self.to_s:
+            self.scroll_to(time_s - _MARGIN * self.span_s)

@@ -1,26 +1,31 @@
-"""What the monitor is doing: its source, settings, recording, publishing and fit. It has no widgets."""
+"""The monitor's source, settings, recording, publishing and fit."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QObject, Qt, pyqtSignal
 
 import streamtrack
-from streamtrack.app.background import Abandoned, abandonable, announcing_compilation
-from streamtrack.app.gui.feeds import Feed, Outlet, SourceChoice, explain
-from streamtrack.app.gui.history import History
+from streamtrack.app.background import Abandoned, abandonable
+from streamtrack.app.gui.history.history import History
+from streamtrack.app.gui.session.document import Document
+from streamtrack.app.gui.session.feeds import Feed, Outlet, SourceChoice
+from streamtrack.app.gui.session.outputs import Outputs
+from streamtrack.app.gui.session.transport import Transport
+from streamtrack.app.gui.wording import explain
+from streamtrack.app.messages import say
+from streamtrack.app.preparing import Preparation
 from streamtrack.app.runs import TargetNumbers
 from streamtrack.errors import SettingsError
 from streamtrack.io.sinks.base import Status
-from streamtrack.io.sinks.formats import check_outputs
-from streamtrack.io.sinks.publisher import PublisherSink
-from streamtrack.io.sinks.text import CsvSink
-from streamtrack.io.sources.opening import files_of
-from streamtrack.settings import Settings
+from streamtrack.settings import Settings, with_readouts_of
+
+_SHOWN_ELSEWHERE = ("auto chose", "compiling")
+"""The panel shows those choices all the time, and compiling has a progress bar."""
 
 
 class Session(QObject):
@@ -43,19 +48,23 @@ class Session(QObject):
         """As the user gave them, with ``"auto"`` left in."""
         self.choice: SourceChoice | None = None
         self.feed: Feed | None = None
+        self.document: Document | None = None
         self.running = False
+        """Whether the source is being tracked."""
         self.source_error = ""
-        self.paced_files = True
         self.pending: Settings | None = None
         """Settings whose kernels are being made ready."""
         self.fit_progress: float | None = None
-        self.recorder, self.publisher = Outlet(self.failed.emit), Outlet(self.failed.emit)
-        self.recording_path: Path | None = None
+        self.outputs = Outputs(self.noticed.emit, self.failed.emit)
+        self.transport = Transport(self.noticed.emit)
+        self._asked_at = 0.0
+        self._followed: tuple[float, float] | None = None
+        """A ``start_hz`` that was pointed at in a document, and the time at which its line begins."""
         self._targets = TargetNumbers()
         self._threads: list[threading.Thread] = []
         self._feed_thread: threading.Thread | None = None
         self._fit_cancelled = threading.Event()
-        self._closed = False
+        self.closed = False
         self._finished.connect(self._finish, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -71,15 +80,24 @@ class Session(QObject):
         return self.choice is not None and self.choice.remote
 
     @property
-    def preparing(self) -> bool:
-        """Whether a source is opening or kernels are being made ready."""
-        return self.pending is not None or (self.running and self.status is None and not self.remote)
+    def busy(self) -> bool:
+        """Whether more is to come without the user's asking."""
+        return self.running or self.pending is not None or bool(self.document and self.document.loading)
+
+    @property
+    def preparing_s(self) -> float | None:
+        """How long a source has been opening or kernels have been compiling, if either is under way."""
+        status = self.status
+        starting = self.running and not self.remote and (status is None or status.preparing_s is not None)
+        return time.monotonic() - self._asked_at if starting or self.pending is not None else None
 
     @property
     def chosen(self) -> Settings:
         """The settings in force, with the tracker's choices in place of ``"auto"``."""
         status = self.status
-        return status.settings if status else self.settings
+        if status is None:
+            return self.settings
+        return status.settings if self.remote else with_readouts_of(status.settings, self.settings)
 
     def in_background(self, work: Callable[[], Any], then: Callable[[Any, str], None]) -> threading.Thread:
         """Run ``work``, and call ``then(result, error)`` on the window's thread, with None for no result."""
@@ -100,25 +118,36 @@ class Session(QObject):
         return thread
 
     def _finish(self, then: Callable[[], None]) -> None:
-        if not self._closed:
+        if not self.closed:
             then()
 
     def open(self, choice: SourceChoice, duration_s: float | None = None) -> None:
         """Leave the current source for this one."""
         self.cancel_fit()
-        self.stop_recording()
-        self.choice, self.pending = choice, None
-        self._start(choice, paced=self.paced_files, duration_s=duration_s)
+        self.transport.rest_at(None)
+        self._close_document()
+        self.choice, self.pending, self._followed = choice, None, None
+        if choice.is_document:
+            self.document = Document(choice.name, choice.options, duration_s, self.failed.emit)
+        self._start(choice, duration_s)
         self.opened.emit()
 
-    def _start(self, choice: SourceChoice, *, paced: bool, duration_s: float | None = None) -> None:
+    def _close_document(self) -> None:
+        document, self.document = self.document, None
+        if document is not None:
+            document.stop()
+            self._threads += filter(None, [document.reader])
+
+    def _start(self, choice: SourceChoice, duration_s: float | None = None) -> None:
         if self.feed:
             self.feed.stop()
             self.feed.view.history = None  # It is large, and the old pipeline waits for the cycle collector.
-        paced = not choice.is_file or (paced and not needs_whole_recording(self.settings))
-        choice = replace(choice, options=replace(choice.options, paced=paced, endless=True))
-        outlets = [self.recorder] if choice.remote else [self.recorder, self.publisher]
-        feed = self.feed = Feed(choice, self.settings, outlets, self.noticed.emit, self._targets, duration_s)
+        outlets: list[Outlet] = [self.outputs.row_log, *[self.outputs.publisher] * (not choice.remote)]
+        feed = self.feed = Feed(choice, self.settings, outlets, self._notify, self._targets, self.document)
+        feed.duration_s = self.document.duration_s if self.document else duration_s
+        if self._followed and self._followed[0] == self.settings.start_hz:
+            feed.follow_from_s = self._followed[1]
+        self.outputs.attach(feed)
         previous = self._feed_thread
 
         def run() -> None:
@@ -126,20 +155,26 @@ class Session(QObject):
                 previous.join()  # It may hold the same device or port.
             feed.run()
 
-        self.running, self.source_error = True, ""
+        self.running, self.source_error, self._asked_at = True, "", time.monotonic()
         self._feed_thread = self.in_background(run, partial(self._feed_ended, feed))
+
+    def _notify(self, text: str) -> None:
+        if text.startswith(("alarm: ", "alarm over: ")):
+            say(text)  # The window has its own list, and this is the log.
+        elif not text.startswith(_SHOWN_ELSEWHERE):
+            self.noticed.emit(text)
 
     def _feed_ended(self, feed: Feed, _: None, error: str) -> None:
         if feed is self.feed:
             self.running, self.source_error = False, error
-            self.stop_recording()
+            self.outputs.source_ended()
             if error:
                 self.source_failed.emit(error)
 
-    def _track_again(self) -> None:
-        """Go through a file once more at full speed, or try again a source that failed."""
-        if self.choice and self.choice.name != "-":
-            self._start(self.choice, paced=bool(self.source_error) and self.paced_files)
+    def follow(self, frequency_hz: float, from_s: float | None) -> None:
+        """Follow the line that is at this frequency now, or in a document, at ``from_s``."""
+        self._followed = None if from_s is None else (frequency_hz, from_s)
+        self.change(start_hz=frequency_hz)
 
     def change(self, **values: Any) -> None:
         """Change some settings, given as values or as the text of their flags."""
@@ -158,37 +193,34 @@ class Session(QObject):
         elif history is None or settings.params == "fit" or history.stream.uneven:
             self._prepared(settings, "")
         elif settings != self.settings:
-            self.pending, stream = settings, history.stream
-
-            def prepare() -> None:
-                tracker = streamtrack.Tracker(stream.sample_rate, settings, realtime=stream.live)
-                with announcing_compilation(self.noticed.emit):
-                    abandonable(lambda: tracker.prepare(stream.channels, stream.iq), lambda: self._closed)
+            self.pending, stream, self._asked_at = settings, history.stream, time.monotonic()
 
             def then(_: None, error: str) -> None:
                 if self.pending is settings:
                     self.pending = None
                     self._prepared(settings, error)
 
-            self.in_background(prepare, then)
+            self.in_background(lambda: Preparation(stream, settings).result(lambda: self.closed), then)
         self.settings_changed.emit()
 
     def _prepared(self, settings: Settings, error: str) -> None:
-        is_file = self.choice is not None and self.choice.is_file
-        if settings.params == "fit" and not is_file:
-            error = "params 'fit' needs a whole recording; choose Adaptive, or use Fit to what I see"
+        if settings.params == "fit" and not (self.choice and self.choice.is_file):
+            error = (
+                "params is 'fit', which needs a whole recording; choose Adaptive, or use Fit to what I see"
+            )
         if error:
             self._refuse(error)
             return
+        only_tuning = replace(self.settings, a4_hz=settings.a4_hz) == settings
         self._accept(settings)
-        if self.choice and self.choice.name != "-" and self.running and self.status is None:
-            # There is no stream to check them against yet, so the source starts over with them.
-            self._start(self.choice, paced=self.paced_files)
-        elif self.feed and self.running and not (is_file and needs_whole_recording(settings)):
-            self.feed.reconfigure(settings)
-        else:
-            self.stop_recording()
-            self._track_again()
+        choice, feed = self.choice, self.feed
+        if choice is None or feed is None or (self.document and only_tuning):
+            return
+        # With no stream to check them against yet, the source starts over with them.
+        if self.running and not self.document and (self.status is not None or choice.name == "-"):
+            feed.reconfigure(settings)
+        elif choice.name != "-":
+            self._start(choice)
 
     def _accept(self, settings: Settings) -> None:
         self.settings = settings
@@ -202,10 +234,9 @@ class Session(QObject):
     def fit(self, from_s: float, to_s: float, channel: int) -> None:
         """Fit the parameters to this stretch in the background, and then track with them."""
         history = self.history
-        if history is None or history.samples is None or self.fit_progress is not None:
+        part = history.samples_at((from_s + to_s) / 2) if history else None
+        if part is None or self.fit_progress is not None:
             return
-        samples, times = history.samples.between(from_s, to_s, channel)
-        rate = history.stream.sample_rate if times is None else None
         before = self.settings
         cancelled = self._fit_cancelled = threading.Event()
 
@@ -215,9 +246,11 @@ class Session(QObject):
             self.fit_progress = fraction
 
         def work() -> Any:
+            samples, times = part.between(from_s, to_s, channel)
+            rate = part.stream.sample_rate if times is None else None
             settings = replace(before, params="fixed")
             fitting = partial(streamtrack.fit, samples, rate, settings, times=times, progress=progress)
-            return abandonable(fitting, lambda: self._closed)
+            return abandonable(fitting, lambda: self.closed)
 
         def then(parameters: Any, error: str) -> None:
             self.fit_progress = None
@@ -229,7 +262,7 @@ class Session(QObject):
                 self.failed.emit("the settings changed during the fit, so its result was not used; fit again")
             else:
                 self.change(params=parameters)
-                self.noticed.emit("fitted the parameters to what was in view")
+                self.noticed.emit(f"fitted the parameters to {to_s - from_s:.4g} s of the signal")
 
         self.fit_progress = 0.0
         self.in_background(work, then)
@@ -237,41 +270,20 @@ class Session(QObject):
     def cancel_fit(self) -> None:
         self._fit_cancelled.set()
 
-    def check_output(self, path: Path) -> None:
-        """Raise if ``path`` can't be written, or is being tracked or recorded to."""
-        recording = [self.recording_path] if self.recorder.sink and self.recording_path else []
-        check_outputs([*recording, path], files_of(self.choice.name) if self.choice else [])
-
-    def record(self, path: Path) -> None:
-        """Write smoothed rows from now on. A file that has ended is tracked again, to record all of it."""
-        self.recorder.plug(CsvSink(path))
-        self.recording_path = path
-        if not self.running:
-            self._track_again()
-
-    def stop_recording(self) -> None:
-        if self.recorder.sink is not None:
-            self.recorder.plug(None)
-            written = self.recording_path is not None and self.recording_path.exists()
-            self.noticed.emit(f"recorded to {self.recording_path}" if written else "nothing was recorded")
-
-    def publish(self, endpoint: str) -> None:
-        """Publish until told otherwise, whatever the source."""
-        self.publisher.plug(None)
-        publisher = PublisherSink(endpoint, notify=self.noticed.emit)
-        publisher.hurried = lambda: True  # The window waits whenever the publisher does.
-        self.publisher.plug(publisher)
-
     def close(self) -> None:
-        """Stop everything, and wait until the last rows are written."""
-        self._closed = True
+        """Stop everything, and wait until the last rows and samples are written."""
+        self.closed = True
         self.cancel_fit()
+        self.transport.close()
         if self.feed:
             self.feed.stop()
+        if self.document:
+            self.document.stop()
         for thread in self._threads:
             thread.join()
-        self.recorder.plug(None)
-        self.publisher.plug(None)
+        if self.document and self.document.reader:
+            self.document.reader.join()
+        self.outputs.close()
         self.running = False
 
 

@@ -12,17 +12,21 @@ _BREAK_HOPS = 4
 
 
 class Thinned:
-    """The locked rows of one track, as two points for each pixel column and NaN between stretches."""
+    """The locked rows of one track, as two points for each pixel column and NaN between stretches.
 
-    def __init__(self, rows: Records, pixel_s: float) -> None:
-        kept = np.flatnonzero(rows["locked"] & np.isfinite(rows["frequency_hz"]))
+    ``colour`` numbers the colour, and ``wanted`` marks the rows that have it if not all do.
+    """
+
+    def __init__(self, rows: Records, pixel_s: float, colour: int = 0, wanted: Any = True) -> None:
+        kept = np.flatnonzero(rows["locked"] & np.isfinite(rows["frequency_hz"]) & wanted)
+        self.colour = colour
         self.rows = rows.take(kept)
         self.time_s: Floats = np.empty(0)
         if not len(kept):
             return
         time_s = self.rows["time_s"]
         usual_s = np.median(np.diff(rows["time_s"])) if len(rows) > 1 else np.inf
-        broken = (np.diff(kept) > 1) | (np.diff(time_s) > _BREAK_HOPS * usual_s)
+        broken = (np.diff(kept) > 1) | (np.diff(time_s) > max(_BREAK_HOPS * usual_s, 2 * pixel_s))
         # Columns are fixed to the clock and not to the view, so that a scrolling curve keeps its shape.
         moved = np.diff(np.floor(time_s / pixel_s)) != 0
         self._firsts = np.flatnonzero(np.r_[True, broken | moved])

@@ -1,27 +1,31 @@
 """The threads that feed the window: the pipeline on a source, or a subscription to a remote tracker."""
 
+import math
+import os
 import threading
-import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
-from streamtrack.app.gui.history import HistorySink
+from streamtrack.app.gui.history.history import HistorySink
+from streamtrack.app.gui.session.document import Document
+from streamtrack.app.gui.wording import explain
 from streamtrack.app.pipeline import POLL_S, Pipeline
-from streamtrack.app.relay import remote_settings, remote_status
+from streamtrack.app.relay import remote_alarms, remote_settings, remote_status
 from streamtrack.app.runs import TargetNumbers
 from streamtrack.errors import StreamtrackError
 from streamtrack.estimates import Estimates
+from streamtrack.io.recording.recorder import Recorder
 from streamtrack.io.sinks.base import Sink, Status, Update
-from streamtrack.io.sources.devices import Device, input_devices
+from streamtrack.io.sources.devices import input_devices
 from streamtrack.io.sources.opening import SourceOptions, is_endpoint, is_microphone, open_source
-from streamtrack.io.sources.wrappers import Paced
 from streamtrack.io.stream import Notify, Stream
 from streamtrack.settings import Settings
 from streamtrack.subscriber import Subscriber
 
 _REMOTE_RATES = (1e-6, 1e12)
-_listing, _listening = threading.Lock(), threading.Lock()
+_LATEST_S = 1e12
 
 
 @dataclass(frozen=True)
@@ -37,28 +41,11 @@ class SourceChoice:
     def is_file(self) -> bool:
         return not (self.name in ("demo", "-") or is_microphone(self.name) or is_endpoint(self.name))
 
-
-def list_devices() -> list[Device]:
-    """The input devices. Looking for new ones would close an open microphone, so then it is not done."""
-    with _listing:
-        idle = _listening.acquire(blocking=False)
-        try:
-            return input_devices(rescan=idle)
-        finally:
-            if idle:
-                _listening.release()
-
-
-def explain(error: BaseException) -> str:
-    """What to tell the user. A fault of our own also leaves its traceback on standard error."""
-    if isinstance(error, StreamtrackError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename or 'system error'}: {error.strerror or error}; check the path and try again"
-    if isinstance(error, MemoryError):
-        return "out of memory; use a shorter lag or fewer channels"
-    traceback.print_exception(error)
-    return f"internal error ({error!r}); try again, and report it with the text on standard error"
+    @property
+    def is_document(self) -> bool:
+        """Whether it is a file that can be read again, as a named pipe cannot."""
+        path = Path(self.name)
+        return self.is_file and not (os.path.exists(path) and not path.is_file())  # noqa: PTH110
 
 
 class Outlet(Sink):
@@ -105,7 +92,10 @@ class Outlet(Sink):
 
 
 class Feed:
-    """One source, from opening to closing. `run` is called on a thread of its own."""
+    """One pass over a source, from opening to closing. `run` is called on a thread of its own.
+
+    Set the attributes before that.
+    """
 
     def __init__(
         self,
@@ -114,14 +104,18 @@ class Feed:
         outlets: list[Outlet],
         notify: Notify,
         targets: TargetNumbers,
-        duration_s: float | None = None,
+        document: Document | None = None,
     ) -> None:
         self.choice = choice
         self.view = HistorySink(with_samples=not choice.remote)
-        self._settings = settings
+        self.view.history = document.history if document else None
+        self.duration_s: float | None = None
+        self.follow_from_s: float | None = None
+        """When ``start_hz`` comes into force, if not at the start."""
+        self._settings, self._document = settings, document
+        self._recorder: Recorder | None = None
         self._sinks: list[Sink] = [self.view, *outlets]
         self._notify, self._targets = notify, targets
-        self._duration_s = duration_s
         self._pipeline: Pipeline | None = None
         self._stopped = False
 
@@ -132,7 +126,7 @@ class Feed:
             options = self.choice.options
             with Subscriber(
                 self.choice.name,
-                ("live", "smoothed"),
+                ("live", "smoothed", "events"),
                 bind=options.bind,
                 secret_key=options.secret_key,
                 server_key=options.server_key,
@@ -140,26 +134,36 @@ class Feed:
                 notify=self._notify,
             ) as subscriber:
                 self._relay(subscriber)
-        elif is_microphone(self.choice.name):
-            list_devices()  # It may have been plugged in since PortAudio last looked.
-            with _listening:
-                self._track()
-        else:
-            self._track()
+            return
+        if is_microphone(self.choice.name):
+            input_devices(rescan=True)  # It may have been plugged in since PortAudio last looked.
+        elif self._document:
+            self.view.history = self._document.open()
+            self.view.history.clear_rows()
+        self._track()
 
     def _track(self) -> None:
-        settings, notify = self._settings, self._notify
-        options = replace(self.choice.options, paced=False)
-        source = open_source(self.choice.name, options, settings=settings, notify=notify)
-        # Uneven samples give no rows until their end, so there would be nothing to watch.
-        if self.choice.options.paced and source.stream and not (source.stream.live or source.stream.uneven):
-            source = Paced(source)
+        settings, recorder, choice = self._settings, self._recorder, self.choice
+        options = replace(choice.options, paced=choice.name == "demo", endless=True)
+        source = open_source(choice.name, options, settings=settings, notify=self._notify)
+        late = self.follow_from_s is not None and not (source.stream and source.stream.uneven)
         self._pipeline = Pipeline(
-            source, settings, self._sinks, duration_s=self._duration_s, notify=notify, targets=self._targets
+            source,
+            replace(settings, start_hz=None) if late else settings,
+            self._sinks,
+            duration_s=self.duration_s,
+            notify=self._notify,
+            targets=self._targets,
+            recorder=recorder,
+            preview=True,
         )
-        # The window may have asked for either while the source was opening.
+        if late:
+            self._pipeline.reconfigure(settings, self.follow_from_s)
+        # The window may have asked for any of these while the source was opening.
         if self._settings is not settings:
             self._pipeline.reconfigure(self._settings)
+        if self._recorder is not recorder:
+            self._pipeline.record(self._recorder)
         if self._stopped:
             self._pipeline.stop()
         self._pipeline.run()
@@ -173,6 +177,11 @@ class Feed:
         self._settings = settings
         if self._pipeline:
             self._pipeline.reconfigure(settings)
+
+    def record(self, recorder: Recorder | None) -> None:
+        self._recorder = recorder
+        if self._pipeline:
+            self._pipeline.record(recorder)
 
     def _relay(self, subscriber: Subscriber) -> None:
         """Hand a remote tracker's messages to the sinks, as a pipeline would."""
@@ -194,8 +203,9 @@ class Feed:
             elif stream is not None and message.stream == stream_id:
                 rows = (message.estimates, Estimates.empty())
                 live, smoothed = rows if message.topic == "live" else rows[::-1]
+                alarms = remote_alarms([message.event or {}])
                 for sink in self._sinks:
-                    sink.write(Update(None, live, smoothed))
+                    sink.write(Update(None, live, smoothed, alarms=alarms))
 
 
 def _remote_stream(status: Mapping[str, Any]) -> Stream | None:
@@ -207,5 +217,6 @@ def _remote_stream(status: Mapping[str, Any]) -> Stream | None:
         status["channels"] or 1,
         bool(status["iq"]),
         live=True,
+        start_s=status["start_s"] if abs(status["start_s"] or math.inf) < _LATEST_S else 0.0,
         one_of_many=True,
     )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtrack.app.gui.axes import Scale
-from streamtrack.app.gui.history import SampleHistory
+from streamtrack.app.gui.history.samples import SampleHistory
+from streamtrack.app.gui.plots.axes import Scale
 from streamtrack.io.sinks import spectra
 
 _SAMPLES_PER_REFRESH = 2**19
@@ -15,6 +15,7 @@ _SAMPLES_PER_REFRESH = 2**19
 _MAX_FRAMES_PER_COLUMN = 8
 _CONTRAST_DB = (30.0, 80.0)
 """The least and the most that the colours span."""
+_MOST_CUT = 0.75
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,14 @@ class Spectrogram:
         """Move to this view, and compute some of the columns that it lacks, newest first."""
         first = math.floor(from_s / grid.pixel_s)
         self._move(grid, first, math.ceil(to_s / grid.pixel_s) - first)
-        stream, ring = self.samples.stream, self.samples.ring
+        stream, store = self.samples.stream, self.samples.store
         pixel = grid.pixel_s * stream.sample_rate
         frames = min(math.ceil(1.5 * pixel / grid.frame_size), _MAX_FRAMES_PER_COLUMN)
         stale = np.flatnonzero(~self._fresh)
         starts = ((first + stale) * grid.pixel_s - stream.start_s) * stream.sample_rate
         offsets = (np.arange(frames) + 0.5) * pixel / frames - grid.frame_size / 2
         # A column waits for all of its samples, since a frame that is cut short smears every line.
-        held = (starts + pixel > ring.start) & (starts + offsets[-1] + grid.frame_size <= ring.end)
+        held = (starts + pixel > store.start) & (starts + offsets[-1] + grid.frame_size <= store.end)
         self.level_db[stale[~held]] = np.nan
         most = max(1, _SAMPLES_PER_REFRESH // (frames * grid.frame_size))
         self.unfinished = int(np.count_nonzero(held)) > most
@@ -111,10 +112,18 @@ class Spectrogram:
             self.level_db[~known] = np.nan
         self.grid, self.first, self._fresh = grid, first, fresh
 
-    def shades(self, *, settle: bool) -> NDArray[np.uint8]:
+    @property
+    def limits_db(self) -> tuple[float, float]:
+        """The noise floor and the strongest line in view."""
+        return (
+            (0.0, 1.0) if self._limits_db is None else (float(self._limits_db[0]), float(self._limits_db[1]))
+        )
+
+    def shades(self, *, settle: bool, contrast: float = 0.0) -> NDArray[np.uint8]:
         """The picture, top row first, from the noise floor at 0 to the strongest lines at 255.
 
         The limits glide to their new values, so that the picture does not flicker, unless ``settle``.
+        A ``contrast`` toward 1 raises the lower limit to hide noise, and toward -1 lowers the upper one.
         """
         some = self.level_db[::7, ::3]
         some = np.sort(some[np.isfinite(some)])
@@ -124,17 +133,36 @@ class Spectrogram:
             wanted = np.array([floor_db, max(peak_db, floor_db + _CONTRAST_DB[0])])
             before = wanted if settle or self._limits_db is None else self._limits_db
             self._limits_db = before + 0.1 * (wanted - before)
-        low, high = (0.0, 1.0) if self._limits_db is None else self._limits_db.tolist()
+        low, high = self.limits_db
+        cut_db = _MOST_CUT * contrast * (high - low)
+        low, high = low + max(cut_db, 0), high + min(cut_db, 0)
         scaled = self.level_db - low
         scaled *= 255 / (high - low)
         np.fmin(np.fmax(scaled, 0, out=scaled), 255, out=scaled)
         return np.ascontiguousarray(scaled.astype(np.uint8).T[::-1])
 
-    def level_at(self, time_s: float, height: float) -> float:
-        """The level in dB at a point of the plot, or NaN."""
+    def pixel_at(self, time_s: float, height: float) -> tuple[int, int] | None:
+        """The column and the row at a point of the plot."""
         if grid := self.grid:
             column = math.floor(time_s / grid.pixel_s) - self.first
             row = math.floor((height - grid.bottom) / (grid.top - grid.bottom) * grid.rows)
             if 0 <= column < len(self.level_db) and 0 <= row < grid.rows:
-                return float(self.level_db[column, row])
-        return math.nan
+                return column, row
+        return None
+
+    def level_at(self, time_s: float, height: float) -> float:
+        """The level in dB at a point of the plot, or NaN."""
+        pixel = self.pixel_at(time_s, height)
+        return math.nan if pixel is None else float(self.level_db[pixel])
+
+    def spectrum(self, from_s: float, to_s: float) -> NDArray[np.float32] | None:
+        """Each row's mean power in dB over these times, or the last column before them."""
+        if self.grid is None:
+            return None
+        first, last = (math.floor(time_s / self.grid.pixel_s) - self.first for time_s in (from_s, to_s))
+        columns = np.flatnonzero(np.isfinite(self.level_db[: max(last + 1, 0), self.grid.rows // 2]))
+        if not len(columns):
+            return None
+        level_db = self.level_db[columns[columns >= min(first, columns[-1])]]
+        top_db = np.fmax.reduce(level_db, axis=0)
+        return np.asarray(top_db + 10 * np.log10(np.mean(10 ** ((level_db - top_db) / 10), axis=0)))

@@ -1,6 +1,7 @@
 """The panel of settings, which act while the tracker runs, and of the model's current parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
@@ -22,45 +23,32 @@ from PyQt6.QtWidgets import (
 )
 
 from streamtrack import limits
-from streamtrack.app.gui.learnt import heading_for, lines_for, plain_text
-from streamtrack.app.gui.session import Session
+from streamtrack.app.gui.panels.learnt import heading_for, lines_for, plain_text
+from streamtrack.app.gui.session.session import Session
+from streamtrack.app.gui.units import Unit
 from streamtrack.app.gui.widgets import Text
+from streamtrack.app.gui.wording import CHOICE_NAMES, SETTING_NAMES
+from streamtrack.errors import SettingsError
 from streamtrack.model.structure import FILTERS, LINKS, PRIOR_ORDERS
-from streamtrack.settings import Settings, preset_names
+from streamtrack.settings import ALARM_SETTINGS, Settings, preset_names
 
 _FIELDS = {setting.name: setting for setting in fields(Settings)}
-_MAIN = {
-    "preset": "Preset",
-    "fmin": "fmin (Hz)",
-    "fmax": "fmax (Hz)",
-    "harmonics": "Harmonics",
-    "filter": "Filter",
-    "lag": "Lag (s)",
-    "params": "Parameters",
-}
-_MORE = {
-    "tracks": "Tracks",
-    "hop": "Hop (s)",
-    "window": "Window (s)",
-    "agility": "Agility",
-    "prior": "Prior",
-    "link": "Link",
-    "clutter": "Clutter (Hz)",
-    "orders": "Orders",
-    "ignore": "Ignore (Hz)",
-    "start_hz": "Start at (Hz)",
-    "threshold": "Lock from",
-    "carrier": "Carrier (Hz)",
-    "wave_speed": "Wave (m/s)",
-    "combine": "Combine channels",
-    "decimate": "Decimate",
-    "musical": "Show notes",
-}
+_MAIN = ("preset", "fmin", "fmax", "a4_hz", "carrier", "harmonics", "tracks", "lag", "params")
+_MORE = tuple(name for name in SETTING_NAMES if name not in (*_MAIN, *ALARM_SETTINGS))
+_RADAR_PRESETS = ("doppler", "sonar")
 _TIPS = {
-    "filter": "The filter and smoother. ekf is the fastest.",
+    "filter": "The kind of Kalman filter and smoother. Extended is the fastest.",
+    "prior": "How smoothly the frequency is expected to move",
+    "link": "Whether the frequency is kept positive, moves by ratios, or is free to pass through 0 Hz",
+    "orders": "The multiples of the fundamental that carry the signal, such as 2,4,6",
+    "ignore": "Bands to disregard, such as 45:47. Shift+drag up or down in the spectrogram to add one.",
+    "start_hz": "Follow the line that starts near this. Click a line in the spectrogram to set it.",
+    "alarm_m_s": "Raise an alarm when the speed leaves this range",
+    "musical": "Show the note, the cents and a needle",
     "params": "Fixed keeps the preset's model parameters; Adaptive learns them from the signal.",
 }
-_MODES = {"fixed": "Fixed", "adapt": "Adaptive"}
+_MODES = CHOICE_NAMES["params"]
+_RANGES = ("alarm_hz", "alarm_m_s")
 
 
 def _as_typed(value: Any, separators: str = ",:") -> str:
@@ -108,8 +96,13 @@ class Controls(QScrollArea):
         super().__init__()
         self._session = session
         self.editors: dict[str, QWidget] = {}
+        self.unit = Unit()
+        self.folds: dict[str, QToolButton] = {}
+        self._rows: dict[str, tuple[QFormLayout, Text]] = {}
         self.fit_button = QPushButton("Fit to what I see")
-        self.fit_button.setToolTip("Fit the model's parameters to the stretch in view, then track with them")
+        self.fit_button.setToolTip(
+            "Fit the model's parameters to the selection or the view, then track with them"
+        )
         self.fit_bar = QProgressBar()
         self.fit_bar.setTextVisible(False)
         self.fit_bar.setFixedHeight(6)
@@ -118,19 +111,19 @@ class Controls(QScrollArea):
         table = QWidget()
         self._table = _form(table)
         self._table.setVerticalSpacing(1)
-        self._groups = main, more = self._group(_MAIN), self._group(_MORE)
-        more.hide()
-        self.more_button = QToolButton()
-        self.more_button.setText("More settings")
-        self.more_button.setCheckable(True)
-        self.more_button.setAutoRaise(True)
-        self.more_button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.more_button.toggled.connect(self._unfold)
-        self._unfold(False)
+        self._groups = main, alarms, more = (
+            self._group(_MAIN),
+            self._group(ALARM_SETTINGS),
+            self._group(_MORE),
+        )
+        alarms_fold, more_fold = self._fold("Alarms", alarms), self._fold("More settings", more)
+        alarms_fold.setChecked(
+            any(getattr(session.settings, name) for name in (*_RANGES, "alarm_unlocked_s"))
+        )
         panel = QWidget()
         column = QVBoxLayout(panel)
         column.setContentsMargins(6, 10, 12, 8)
-        for part in (main, self.fit_button, self.fit_bar, self.more_button, more):
+        for part in (main, self.fit_button, self.fit_bar, alarms_fold, alarms, more_fold, more):
             column.addWidget(part)
         column.addSpacing(4)
         self._heading = Text("", bold=True)
@@ -145,28 +138,41 @@ class Controls(QScrollArea):
         session.settings_changed.connect(self.show_settings)
         self.show_settings()
 
-    def _unfold(self, unfolded: bool) -> None:
-        self._groups[1].setVisible(unfolded)
-        self.more_button.setArrowType(Qt.ArrowType.DownArrow if unfolded else Qt.ArrowType.RightArrow)
+    def _fold(self, title: str, group: QWidget) -> QToolButton:
+        def unfold(unfolded: bool) -> None:
+            group.setVisible(unfolded)
+            button.setArrowType(Qt.ArrowType.DownArrow if unfolded else Qt.ArrowType.RightArrow)
 
-    def _group(self, labels: Mapping[str, str]) -> QWidget:
+        button = self.folds[title] = QToolButton()
+        button.setText(title)
+        button.setCheckable(True)
+        button.setAutoRaise(True)
+        button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        button.toggled.connect(unfold)
+        unfold(False)
+        return button
+
+    def _group(self, names: Sequence[str]) -> QWidget:
         group = QWidget()
         form = _form(group)
-        for name, label in labels.items():
+        for name in names:
             editor = self.editors[name] = self._editor(name)
             help_text = _FIELDS[name].metadata["help"]
             editor.setToolTip(_TIPS.get(name, f"{help_text[0].upper()}{help_text[1:]}"))
-            editor.setAccessibleName(label)
-            caption = Text(label)
+            editor.setAccessibleName(SETTING_NAMES[name])
+            caption = Text(SETTING_NAMES[name])
             caption.setMinimumWidth(self.fontMetrics().horizontalAdvance("0") * 11)
             form.addRow(caption, editor)
+            self._rows[name] = form, caption
         return group
 
     def _editor(self, name: str) -> QWidget:
         if choices := _choices(name):
             chooser = Chooser()
+            chooser.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
             for choice in choices:
-                chooser.addItem(_MODES[choice] if name == "params" else str(choice), choice)
+                chooser.addItem(CHOICE_NAMES.get(name, {}).get(choice, str(choice)), choice)
             chooser.activated.connect(lambda _: self._choose(name, chooser.currentData()))
             return chooser
         if isinstance(_FIELDS[name].default, bool):
@@ -191,6 +197,14 @@ class Controls(QScrollArea):
             session.apply(
                 settings if settings.musical else replace(settings, carrier=session.settings.carrier)
             )
+        elif name == "carrier" and value is None:
+            session.change(carrier=None, alarm_m_s=None)
+        elif name == "alarm_m_s" and value is not None:
+            with suppress(SettingsError):  # The session explains it.
+                value = [
+                    speed / self.unit.per_m_s for speed in _FIELDS[name].metadata["parse"](name, value) or ()
+                ]
+            session.change(alarm_m_s=value)
         elif value != "" or name != "params":  # The entry for the fitted parameters that are in use.
             session.change(**{name: value})
 
@@ -200,17 +214,35 @@ class Controls(QScrollArea):
         settings = session.chosen if session.remote else session.pending or session.settings
         for group in self._groups:
             group.setEnabled(not session.remote)
+        self._show_rows(settings)
         for name, editor in self.editors.items():
             value, chosen = getattr(settings, name), getattr(session.chosen, name)
-            automatic = "auto" if chosen == "auto" else f"auto: {plain_text(chosen)}"
+            named = CHOICE_NAMES.get(name, {}).get(chosen) if isinstance(chosen, str) else None
+            automatic = "auto" if chosen == "auto" else f"auto: {named or plain_text(chosen)}"
+            if name == "alarm_m_s" and value:
+                value = tuple(float(f"{speed * self.unit.per_m_s:.7g}") for speed in value)
             if isinstance(editor, QCheckBox):
                 editor.setChecked(value)
             elif isinstance(editor, QLineEdit) and not editor.isModified():
-                if (text := _as_typed(value)) != editor.text():
+                if (text := _as_typed((value,) if value and name in _RANGES else value)) != editor.text():
                     editor.setText(text)
-                editor.setPlaceholderText("none" if value is None else automatic if value == "auto" else "")
+                nothing = "low:high" if name in _RANGES else "none"
+                editor.setPlaceholderText(nothing if value is None else automatic if value == "auto" else "")
             elif isinstance(editor, QComboBox) and not ((view := editor.view()) and view.isVisible()):
                 self._show_choice(editor, name, value, automatic if value == "auto" else "auto")
+
+    def _show_rows(self, settings: Settings) -> None:
+        """Keep out of sight what this kind of signal does not need."""
+        radar = settings.carrier is not None
+        needed = {
+            "a4_hz": settings.musical,
+            "carrier": radar or settings.preset in _RADAR_PRESETS or self.folds["More settings"].isChecked(),
+            "wave_speed": radar,
+            "alarm_m_s": radar,
+        }
+        for name, shown in needed.items():
+            self._rows[name][0].setRowVisible(self.editors[name], shown)
+        self._rows["alarm_m_s"][1].setText(SETTING_NAMES["alarm_m_s"].replace("m/s", self.unit.speed_name))
 
     def _show_choice(self, editor: QComboBox, name: str, value: Any, automatic: str) -> None:
         if name == "params":
@@ -224,12 +256,14 @@ class Controls(QScrollArea):
             editor.setItemText(0, automatic)
         editor.setCurrentIndex(editor.findData(value))
 
-    def show_progress(self) -> None:
+    def show_progress(self, *, selected: bool) -> None:
         """Bring up to date what changes by itself: automatic choices, the fit and the parameters."""
         session = self._session
         self.show_settings()
         fitting = session.fit_progress is not None
-        self.fit_button.setText("Cancel the fit" if fitting else "Fit to what I see")
+        self.fit_button.setText(
+            "Cancel the fit" if fitting else f"Fit to {'the selection' if selected else 'what I see'}"
+        )
         self.fit_button.setEnabled(fitting or bool(session.history and session.history.samples))
         self.fit_bar.setVisible(fitting)
         self.fit_bar.setValue(round(100 * (session.fit_progress or 0)))

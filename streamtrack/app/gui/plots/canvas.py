@@ -4,12 +4,13 @@ An item for each curve, with pyqtgraph's bookkeeping for each, took most of a fr
 draws nothing under an extreme transform, such as microseconds across and megahertz up.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
+from PyQt6.QtGui import QBrush, QColor, QImage, QPainter, QPainterPath, QPen
 from PyQt6.QtWidgets import QGraphicsItem
 
 from streamtrack.arrays import Floats
@@ -43,11 +44,24 @@ class Dot(NamedTuple):
 
 
 class Caption(NamedTuple):
-    """Text at the left edge, just above or below a height."""
+    """Text just above or below a height, starting at a time or else at the left edge."""
 
     text: str
     height: float
     above: bool
+    time_s: float = -math.inf
+    colour: QColor | None = None
+
+
+class Stripe(NamedTuple):
+    """A tint across the plot, between two times or two heights."""
+
+    low: float
+    high: float
+    colour: QColor
+    upright: bool = True
+    hatched: bool = False
+    least_px: int = 1
 
 
 class Picture(NamedTuple):
@@ -56,6 +70,8 @@ class Picture(NamedTuple):
     image: QImage
     from_s: float
     to_s: float
+    shown_from_s: float
+    """Before this, another picture shows."""
 
 
 class Canvas(QGraphicsItem):
@@ -65,17 +81,27 @@ class Canvas(QGraphicsItem):
         super().__init__(box)
         self.setZValue(-200)  # Under the band's edges, and over the background.
         self.setAcceptedMouseButtons(Qt.MouseButton.NoButton)
-        self.picture: Picture | None = None
+        self.pictures: list[Picture] = []
         self.bands: list[Band] = []
         self.lines: list[Line] = []
         self.dots: list[Dot] = []
         self.captions: dict[str, Caption] = {}
         self.caption_colours = QColor(), QColor()
         """Of the text and behind it."""
-        self.cursor_line: tuple[float, QColor] | None = None
+        self.labels: list[Caption] = []
+        self._stripes: dict[str, list[Stripe]] = {}
         self._box = box
         self._area = QRectF()
         box.sigResized.connect(self._fit)
+
+    def stripes(self, name: str) -> list[Stripe]:
+        return self._stripes.get(name, [])
+
+    def set_stripes(self, name: str, stripes: list[Stripe]) -> None:
+        """Replace one group of stripes, and repaint if that changes anything."""
+        if stripes != self.stripes(name):
+            self._stripes[name] = stripes
+            self.update()
 
     def _fit(self) -> None:
         self.prepareGeometryChange()
@@ -95,16 +121,22 @@ class Canvas(QGraphicsItem):
     def paint(self, painter: QPainter | None, *_: Any) -> None:
         if painter is None:
             return
-        if self.picture:
-            left, right = self._across(np.array(self.picture[1:])).tolist()
-            painter.drawImage(QRectF(left, 0, right - left, self._area.height()), self.picture.image)
+        for picture in self.pictures:
+            left, right, shown_from = self._across(np.array(picture[1:])).tolist()
+            painter.save()
+            area = QRectF(left, 0, right - left, self._area.height())
+            painter.setClipRect(
+                area.adjusted(max(shown_from - left, 0), 0, 0, 0), Qt.ClipOperation.IntersectClip
+            )
+            painter.drawImage(area, picture.image)
+            painter.restore()
+        for stripes in self._stripes.values():
+            for stripe in stripes:
+                self._tint(painter, stripe)
         for band in self.bands:
             outline = _outline(self._across(band.time_s), self._down(band.low), self._down(band.high))
             painter.fillPath(outline, band.colour)
-        if self.cursor_line:
-            across = float(self._across(self.cursor_line[0]))
-            painter.fillRect(QRectF(across, 0, 1, self._area.height()), self.cursor_line[1])
-        for caption in self.captions.values():
+        for caption in (*self.captions.values(), *self.labels):
             self._write(painter, caption)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         for line in self.lines:
@@ -114,12 +146,24 @@ class Canvas(QGraphicsItem):
             painter.setBrush(dot.colour)
             painter.drawEllipse(QPointF(self._across(dot.time_s), self._down(dot.height)), _DOT_PX, _DOT_PX)
 
+    def _tint(self, painter: QPainter, stripe: Stripe) -> None:
+        if stripe.upright:
+            left, right = self._across(np.array(stripe[:2])).tolist()
+            area = QRectF(left, 0, max(right - left, stripe.least_px), self._area.height())
+        else:
+            bottom, top = self._down(np.array(stripe[:2])).tolist()
+            area = QRectF(0, top, self._area.width(), max(bottom - top, stripe.least_px))
+        style = Qt.BrushStyle.BDiagPattern if stripe.hatched else Qt.BrushStyle.SolidPattern
+        painter.fillRect(area.intersected(self._area), QBrush(stripe.colour, style))
+
     def _write(self, painter: QPainter, caption: Caption) -> None:
         metrics = painter.fontMetrics()
         width, height = metrics.horizontalAdvance(caption.text) + 8, metrics.height() + 2
-        area = QRectF(4, self._down(caption.height) + (-height - 2 if caption.above else 2), width, height)
+        left = min(max(self._across(caption.time_s) + 2, 4), self._area.width() - width)
+        top = self._down(caption.height) + (-height - 5 if caption.above else 3)
+        area = QRectF(left, min(max(top, 0), self._area.height() - height), width, height)
         painter.fillRect(area, self.caption_colours[1])
-        painter.setPen(self.caption_colours[0])
+        painter.setPen(caption.colour or self.caption_colours[0])
         painter.drawText(area, Qt.AlignmentFlag.AlignCenter, caption.text)
 
     def _stroke(self, painter: QPainter, line: Line) -> None:

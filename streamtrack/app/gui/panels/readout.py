@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QGridLayout, QWidget
+from PyQt6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
-from streamtrack.app.gui.axes import decimals_for
-from streamtrack.app.gui.history import History
+from streamtrack.app.gui.figures import half_width_hz, interval_decimals, meaning_of
+from streamtrack.app.gui.history.history import History
+from streamtrack.app.gui.panels.tuner import Needle
 from streamtrack.app.gui.theme import DARK, Theme
+from streamtrack.app.gui.units import Unit
 from streamtrack.app.gui.widgets import Meter, Text
 from streamtrack.app.notes import nearest_note
 from streamtrack.arrays import Records
@@ -16,40 +18,10 @@ from streamtrack.settings import Settings
 
 STEADY_S = 0.2
 """The figures change this often, and show the median of the live rows since they last did."""
-_STANDARD_DEVIATIONS = 1.96
 _NOTHING = "– Hz"
-
-
-def _decimals(half_width: float) -> int:
-    """Enough for two digits of the half width."""
-    return min(decimals_for(half_width / 10), 6)
-
-
-def _with_interval(value: float, half_width: float, unit: str, decimals: int | None = None) -> str:
-    decimals = _decimals(half_width) if decimals is None else decimals
-    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f} {unit}"
-
-
-def _half_width_hz(row: np.void) -> float:
-    return float(row["high_hz"] - row["low_hz"]) / 2
-
-
-def _meaning(row: np.void, settings: Settings) -> tuple[str, str]:
-    """The velocity or the note, as a figure and what follows it."""
-    if math.isfinite(row["velocity_m_s"]):
-        half_width = _STANDARD_DEVIATIONS * row["velocity_std_m_s"]
-        return f"{row['velocity_m_s']:+z.2f} m/s", f"± {half_width:.2f}"
-    if settings.musical and (note := nearest_note(float(row["frequency_hz"]))):
-        name, cents = note
-        return name, f"{cents:+z.0f} cents"
-    return "", ""
-
-
-def row_text(row: np.void, settings: Settings) -> str:
-    """One row on one line."""
-    frequency = _with_interval(float(row["frequency_hz"]), _half_width_hz(row), "Hz")
-    parts = [frequency, " ".join(_meaning(row, settings)).strip(), f"SNR {row['snr_db']:z.0f} dB"]
-    return ",  ".join(filter(None, parts))
+_METERED_S = 0.05
+_MOST_METERED = 2**20
+_STEADY_WINDOWS = 5
 
 
 def _typical(rows: Records, track: int) -> np.void | None:
@@ -60,6 +32,24 @@ def _typical(rows: Records, track: int) -> np.void | None:
         return None
     row: np.void = locked[locked["frequency_hz"].argsort()[len(locked) // 2]]
     return row
+
+
+def leading_row(
+    history: History | None, settings: Settings, channel: int, at_s: float | None
+) -> np.void | None:
+    """The typical row of the first track that is locked: around the playhead, or else the newest."""
+    if history is None:
+        return None
+    if at_s is None:
+        rows = history.live if np.isfinite(history.live.newest_s) else history.smoothed
+        recent = rows.between(rows.newest_s - STEADY_S, rows.newest_s, channel)
+    else:
+        steady_s = STEADY_S if settings.window == "auto" else min(STEADY_S, _STEADY_WINDOWS * settings.window)
+        reach_s = max(steady_s, 0 if settings.hop == "auto" else settings.hop) / 2
+        recent = history.smoothed.between(at_s - reach_s, at_s + reach_s, channel)
+    return next(
+        (row for track in range(history.tracks) if (row := _typical(recent, track)) is not None), None
+    )
 
 
 class Readout(QWidget):
@@ -75,8 +65,8 @@ class Readout(QWidget):
         self.lock = Text(scale=1.2, bold=True)
         self.level = Text(scale=0.95)
         self.meter = Meter()
-        self.others = [Text(scale=1.1) for _ in DARK.tracks]
-        self.frequency.setToolTip("The live estimate of the fundamental")
+        self.needle = Needle()
+        self.frequency.setToolTip("The fundamental now, or at the playhead")
         self.interval.setToolTip("Half the width of the 95% interval")
         self.lock.setToolTip("Whether a signal is being followed")
         for part in (self.meter, self.level):
@@ -95,7 +85,6 @@ class Readout(QWidget):
             (self.frequency, "00000.0 Hz", Qt.AlignmentFlag.AlignRight),
             (self.interval, "± 00.00", Qt.AlignmentFlag.AlignLeft),
             (self.meaning, "A#00", Qt.AlignmentFlag.AlignRight),
-            (self.detail, "", Qt.AlignmentFlag.AlignLeft),
         )
         descent = self.frequency.fontMetrics().descent()
         for column, (text, widest, side) in enumerate(figures):
@@ -103,76 +92,83 @@ class Readout(QWidget):
             text.setContentsMargins(0, 0, 0, descent - text.fontMetrics().descent())  # One baseline.
             grid.setColumnMinimumWidth(column, text.fontMetrics().horizontalAdvance(widest))
             grid.addWidget(text, 0, column, 3, 1)
+        self.detail.setContentsMargins(0, 0, 0, descent - self.detail.fontMetrics().descent())
+        tuner = QVBoxLayout()
+        tuner.setSpacing(0)
+        tuner.addWidget(self.detail, 1)
+        tuner.addWidget(self.needle)
+        grid.addLayout(tuner, 0, 3, 3, 1)
         grid.setColumnStretch(3, 1)
+        self.show_tuner(False)
         for row, part in enumerate((self.lock, self.meter, self.level)):
             grid.addWidget(part, row, 4)
         self.lock.setFixedWidth(self.meter.width())
         self.level.setFixedWidth(self.meter.width())
-        others = QGridLayout()
-        others.setContentsMargins(56, 0, 0, 0)
-        for column in range(4):
-            others.setColumnStretch(column, 1)
-        for index, text in enumerate(self.others):
-            others.addWidget(text, index // 4, index % 4)
-            text.setMinimumWidth(1)
-            text.hide()
-        grid.addLayout(others, 3, 0, 1, 5)
 
     def set_theme(self, theme: Theme) -> None:
-        self.theme = self.meter.theme = theme
+        self.theme = self.meter.theme = self.needle.theme = theme
 
-    def show_level(self, history: History | None, channel: int, *, microphone: bool) -> None:
-        """Feed the meter with every sample that came since the last call."""
+    def show_tuner(self, shown: bool) -> None:
+        """The cents then stand over the middle of the needle's scale."""
+        self.needle.setVisible(shown)
+        self.detail.setMaximumWidth(self.needle.maximumWidth())
+        side = Qt.AlignmentFlag.AlignHCenter if shown else Qt.AlignmentFlag.AlignLeft
+        self.detail.setAlignment(side | Qt.AlignmentFlag.AlignBottom)
+
+    def show_level(
+        self, history: History | None, channel: int, at_s: float | None, *, microphone: bool
+    ) -> None:
+        """Feed the meter with every sample that came, or that the playhead passed, since the last call."""
         if (history, channel) != self._shown:
             self._shown, self._metered, self._decimals = (history, channel), 0, None
             self.meter.clear()
+            self.needle.cents = None
             for text in (self.frequency, self.interval, self.meaning, self.detail):
                 text.setText(_NOTHING if text is self.frequency else "")
-        if history and history.samples:
-            end = history.samples.ring.end
-            parts = history.samples.read(max(self._metered, end - 2**20), end, channel).view(np.float32)
-            self._metered = end
+        samples = None if history is None else history.samples if at_s is None else history.samples_at(at_s)
+        if samples is not None:
+            first, self._metered = self._metered, samples.store.end
+            span = (
+                range(first, self._metered)
+                if at_s is None
+                else samples.span(at_s - _METERED_S, at_s + _METERED_S)
+            )
+            parts = samples.read(max(span.start, span.stop - _MOST_METERED), span.stop, channel).view(
+                np.float32
+            )
             self.meter.show_peak(
                 float(np.abs(parts[np.isfinite(parts)]).max(initial=0)), microphone=microphone
             )
 
-    def show_figures(self, history: History | None, settings: Settings, channel: int, state: str) -> None:
+    def move_needle(self, row: np.void | None, settings: Settings) -> None:
+        note = None if row is None else nearest_note(float(row["frequency_hz"]), settings.a4_hz)
+        self.needle.point_at(None if note is None else note[1])
+
+    def show_figures(
+        self, row: np.void | None, settings: Settings, unit: Unit, colour: str, state: str
+    ) -> None:
         """``state`` says why nothing is being tracked, and is empty if something is."""
         theme = self.theme
-        typical: list[np.void | None] = []
-        if history:
-            rows = history.live if np.isfinite(history.live.newest_s) else history.smoothed
-            recent = rows.between(rows.newest_s - STEADY_S, rows.newest_s, channel)
-            typical = [_typical(recent, track) for track in range(history.tracks)]
-        leading = next((track for track, row in enumerate(typical) if row is not None), None)
-        locked = leading is not None and not state
-        colour = theme.quiet if not locked else theme.tracks[leading or 0] if len(typical) > 1 else theme.text
+        locked = row is not None and not state
         figures = [text.text() for text in (self.frequency, self.interval, self.meaning, self.detail)]
-        if leading is not None and (row := typical[leading]) is not None:
-            figures = [*self._frequency_figures(row), *_meaning(row, settings)]
-        self.frequency.show_text(figures[0], colour)
+        if row is not None:
+            figures = [*self._frequency_figures(row), *meaning_of(row, settings, unit)]
+        self.frequency.show_text(figures[0], colour if locked else theme.quiet)
         self.interval.show_text(figures[1], theme.quiet)
-        self.meaning.show_text(figures[2], colour)
+        self.meaning.show_text(figures[2], colour if locked else theme.quiet)
         self.detail.show_text(figures[3], theme.quiet)
         light = "● Locked" if locked else f"○ {state or 'Searching'}"
         self.lock.show_text(light, theme.good if locked else theme.quiet if state else theme.warning)
-        for track, text in enumerate(self.others):
-            text.setVisible(len(typical) > 1 and track < len(typical))
-            if (row := typical[track] if track < len(typical) else None) is None:
-                text.show_text(f"○ {track}: {_NOTHING}", theme.quiet)
-            else:
-                figure = _with_interval(row["frequency_hz"], _half_width_hz(row), "Hz", self._decimals)
-                mark, colour = ("○", theme.quiet) if state else ("●", theme.tracks[track])
-                text.show_text(f"{mark} {track}: {figure}", colour)
+        self.show_tuner(settings.musical and settings.carrier is None)
         self._describe_level()
 
     def _frequency_figures(self, row: np.void) -> tuple[str, str]:
-        half_width_hz = _half_width_hz(row)
+        half_hz = half_width_hz(row)
         # The number of decimals changes only when it is well off, or the figure would jump sideways.
-        fewest, most = (_decimals(half_width_hz * factor) for factor in (5, 0.3))
+        fewest, most = (interval_decimals(half_hz * factor) for factor in (5, 0.3))
         if self._decimals is None or not fewest <= self._decimals <= most:
-            self._decimals = _decimals(half_width_hz)
-        return f"{row['frequency_hz']:z.{self._decimals}f} Hz", f"± {half_width_hz:.{self._decimals}f}"
+            self._decimals = interval_decimals(half_hz)
+        return f"{row['frequency_hz']:z.{self._decimals}f} Hz", f"± {half_hz:.{self._decimals}f}"
 
     def _describe_level(self) -> None:
         if self.meter.clipping:
@@ -180,4 +176,4 @@ class Readout(QWidget):
         elif math.isfinite(self.meter.level_db):
             self.level.show_text(f"Input {self.meter.level_db:z.0f} dB", self.theme.quiet)
         else:
-            self.level.show_text("No input", self.theme.quiet)
+            self.level.show_text("Silence" if self._metered else "No input", self.theme.quiet)

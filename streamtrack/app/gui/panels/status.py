@@ -2,7 +2,8 @@
 
 from PyQt6.QtWidgets import QStatusBar
 
-from streamtrack.app.gui.session import Session
+from streamtrack.app.gui.figures import clock_text
+from streamtrack.app.gui.session.session import Session
 from streamtrack.app.gui.theme import DARK
 from streamtrack.app.gui.widgets import Text
 from streamtrack.app.messages import printable
@@ -35,7 +36,8 @@ class StatusBar(QStatusBar):
         self.addWidget(self.cursor_text, 1)
         tips = {
             "busy": "",
-            "recording": "Smoothed rows are being written to this file",
+            "recording": "The samples are being saved in this file",
+            "logging": "Smoothed rows are being written to this file",
             "publishing": "Estimates are being published here",
             "rate": "The source's sample rate",
             "samples": "How many samples this stream has had, and how long ago the last came if that is long",
@@ -53,12 +55,20 @@ class StatusBar(QStatusBar):
             self.texts[name].setMinimumWidth(self.fontMetrics().horizontalAdvance(widest) + 14)
 
     def show_state(self, session: Session) -> None:
-        theme, status, publisher = self.theme, session.status, session.publisher.sink
+        theme, status, publisher = self.theme, session.status, session.outputs.publisher.sink
         shown = {}
-        if session.preparing:
+        outputs, history = session.outputs, session.history
+        if session.preparing_s is not None:
             shown["busy"] = "Preparing the tracker…", theme.warning
-        if session.recorder.sink and session.recording_path:
-            shown["recording"] = f"● Recording {session.recording_path.name[-32:]}", theme.bad
+        elif history and history.document and session.running:
+            first_s, last_s = history.extent()
+            share = min(max((history.smoothed.newest_s - first_s) / (last_s - first_s or 1), 0), 1)
+            shown["busy"] = f"Tracking {share:.0%}", theme.warning
+        if recorder := outputs.recorder:
+            length = clock_text(int(recorder.seconds), 0, minutes=True)
+            shown["recording"] = f"● Recording {recorder.path.name[-24:]} {length}", theme.bad
+        if outputs.row_log.sink and outputs.row_log_path:
+            shown["logging"] = f"● Logging {outputs.row_log_path.name[-24:]}", theme.bad
         if isinstance(publisher, PublisherSink):
             shown["publishing"] = f"● Publishing {publisher.endpoint[-32:]}", theme.good
         if status and status.stream:
@@ -72,6 +82,8 @@ class StatusBar(QStatusBar):
             shown["delay"] = f"Delay {delay}", theme.quiet
             shown["load"] = f"Load {status.load:.0%}", theme.bad if status.load > _HEAVY_LOAD else theme.quiet
             shown["drops"] = f"Drops {drops(status)}", theme.warning if drops(status) else theme.quiet
+        for name in ("samples", "delay", "load") if history and history.document else ():
+            shown.pop(name, None)  # They tell whether a live source is being kept up with.
         for name, text in self.texts.items():
             text.setVisible(name in shown)
             if name in shown:

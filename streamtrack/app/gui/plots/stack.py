@@ -7,22 +7,33 @@ import numpy as np
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QHBoxLayout, QScrollBar, QSplitter, QVBoxLayout, QWidget
 
-from streamtrack.app.gui.axes import MINUTES_FROM_S, ValueAxis, clock_text, decimals_for
-from streamtrack.app.gui.frequency_pane import FrequencyPane, time_scale_s
-from streamtrack.app.gui.history import History
+from streamtrack.app.gui.history.history import History
+from streamtrack.app.gui.history.measuring import Selection
 from streamtrack.app.gui.layout import WindowLayout
-from streamtrack.app.gui.panes import ColumnPane, Pane
-from streamtrack.app.gui.readout import row_text
+from streamtrack.app.gui.plots import marks
+from streamtrack.app.gui.plots.axes import ValueAxis
+from streamtrack.app.gui.plots.frequency_pane import FrequencyPane, time_scale_s
+from streamtrack.app.gui.plots.panes import RIGHT_MARGIN_PX, ColumnPane, Pane
+from streamtrack.app.gui.plots.spectrum import SpectrumPane
+from streamtrack.app.gui.plots.thinning import Thinned
+from streamtrack.app.gui.plots.timeline import Timeline
 from streamtrack.app.gui.theme import Theme
-from streamtrack.app.gui.thinning import Thinned
-from streamtrack.app.gui.timeline import Timeline
+from streamtrack.app.gui.units import unit_for
 from streamtrack.arrays import Records
 from streamtrack.settings import Settings
 
 _SCROLL_STEPS = 100_000
-_CURSOR_REACH_PX = 4
 _REST_S = 0.3
 """A view that has been still for this long is drawn once more, with no short cuts."""
+
+
+def tells_targets_apart(history: History, settings: Settings) -> bool:
+    """The notes of one melody are targets too, but colours and ids would only clutter them."""
+    return history.tracks > 1 or not settings.musical
+
+
+def _drawn_until_s(history: History) -> float:
+    return min(history.smoothed.newest_s, history.samples.extent()[1] if history.samples else math.inf)
 
 
 class Plots(QWidget):
@@ -31,12 +42,16 @@ class Plots(QWidget):
     def __init__(self, layout: WindowLayout) -> None:
         super().__init__()
         self.timeline = Timeline()
+        self.selection: Selection | None = None
+        self.in_view: list[Records] = []
+        """The smoothed rows that were drawn, and then the live ones."""
         self.frequency = FrequencyPane()
         self.strength = ColumnPane("snr_db")
         self.rate = ColumnPane("rate_hz_s")
         self.panes: tuple[Pane, ...] = (self.frequency, self.strength, self.rate)
+        self.spectrum = SpectrumPane(self.frequency)
         self.scroll_bar = QScrollBar(Qt.Orientation.Horizontal)
-        self.scroll_bar.setToolTip("Scroll back through the history")
+        self.scroll_bar.setToolTip("Scroll through time")
         self.scroll_bar.actionTriggered.connect(self._scroll)
         self.splitter = QSplitter(Qt.Orientation.Vertical)
         self.splitter.setChildrenCollapsible(False)
@@ -48,8 +63,7 @@ class Plots(QWidget):
             pane.box.double_clicked.connect(self.reset_view)
         self.splitter.setStretchFactor(0, 1)
         self.splitter.setSizes(list(layout.plot_heights))
-        under_plots = QHBoxLayout()
-        under_plots.setContentsMargins(ValueAxis.WIDTH_PX + 4, 0, 12, 4)
+        under_plots = self._under_plots = QHBoxLayout()
         under_plots.addWidget(self.scroll_bar)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
@@ -60,12 +74,15 @@ class Plots(QWidget):
         self._view: object = None
         self._progress: object = None
         self._settle_at = math.inf
-        self._in_view: list[Records] = []
 
     def arrange(self, theme: Theme) -> None:
         """Apply the theme and the layout's choices."""
         layout = self._layout
         self.frequency.logarithmic = layout.logarithmic
+        self.frequency.contrast = layout.contrast / 10
+        self.spectrum.setVisible(layout.spectrum)
+        room_px = SpectrumPane.WIDTH_PX * layout.spectrum
+        self._under_plots.setContentsMargins(ValueAxis.WIDTH_PX + 4, 0, RIGHT_MARGIN_PX + room_px, 4)
         self.strength.choose("amplitude" if layout.strength == "amplitude" else "snr_db")
         self.strength.setVisible(layout.strength != "none")
         self.rate.setVisible(layout.chirp_rate)
@@ -73,7 +90,8 @@ class Plots(QWidget):
         for pane in self.panes:
             pane.set_theme(theme)
             pane.showAxis("bottom", pane is lowest)
-            pane.setMinimumHeight((160 if pane is self.frequency else 80) + 40 * (pane is lowest))
+            pane.leave_room(room_px)
+            pane.setMinimumHeight((130 if pane is self.frequency else 70) + 40 * (pane is lowest))
         self.invalidate()
 
     def invalidate(self) -> None:
@@ -82,7 +100,7 @@ class Plots(QWidget):
     @property
     def unfinished(self) -> bool:
         """Whether some of the spectrogram in view is still to be computed."""
-        return self.frequency.spectrogram is not None and self.frequency.spectrogram.unfinished
+        return any(spectrogram.unfinished for spectrogram in self.frequency.spectrograms)
 
     def reset_view(self) -> None:
         self.timeline.reset()
@@ -101,10 +119,10 @@ class Plots(QWidget):
         timeline.advance(history, time_scale_s(history.stream, settings) if history else 0.0)
         self._place_scroll_bar()
         # A paused view is left as it was drawn, even after its samples have left the history.
-        growing = history is not None and history.smoothed.newest_s < timeline.to_s
+        growing = history is not None and _drawn_until_s(history) < timeline.to_s
         progress = (history.updates if history and growing else 0, timeline.from_s)
         view = (
-            (id(history), settings, channel, timeline.span_s, pane.box.size()),
+            (history and id(history.smoothed), settings, channel, timeline.span_s, pane.box.size()),
             (pane.view_hz, pane.framing, pane.reach_hz, [edge.value() for edge in pane.edges.values()]),
         )
         settle = self._view is None or (view, progress) == (self._view, self._progress)
@@ -115,7 +133,7 @@ class Plots(QWidget):
         elif not self.unfinished:
             return
         # In a long view most frames move by less than a pixel. Only the tracks can have changed in those.
-        moved_px = abs(self.rate.box.viewRange()[0][0] - timeline.from_s) / self._pixel_s
+        moved_px = abs(self.rate.box.viewRange()[0][0] - timeline.from_s) / self.pixel_s
         creeping = view == self._view and 0 < moved_px < 1 and not (settle or self.unfinished)
         self._view, self._progress = view, progress
         due = (pane,) if creeping else self.panes
@@ -123,7 +141,9 @@ class Plots(QWidget):
             each.box.setXRange(timeline.from_s, timeline.to_s)
         if not creeping:
             if history:
-                pane.frame(history.stream, settings)
+                streams = [it.stream for it in history.parts if it.extent()[1] >= timeline.from_s]
+                stream = max([history.stream, *streams], key=lambda it: (it.iq, it.sample_rate))
+                pane.frame(stream, settings, unit_for(settings, self._layout, pane.view_hz))
             pane.draw_spectrogram(history, settings, channel, timeline.span_s, settle=settle)
         tracks = self._draw_tracks(history, settings, channel)
         for each in due:
@@ -132,29 +152,44 @@ class Plots(QWidget):
             each.commit()
 
     @property
-    def _pixel_s(self) -> float:
+    def pixel_s(self) -> float:
         return self.timeline.span_s / max(float(self.frequency.box.width()), 1)
 
     def _draw_tracks(self, history: History | None, settings: Settings, channel: int) -> list[Thinned]:
         """Draw the main plot's tracks, and return those for the small plots."""
         from_s, to_s = self.timeline.from_s, self.timeline.to_s
-        pixel_s = self._pixel_s
         smoothed: list[Thinned] = []
         live: list[Thinned] = []
-        self._in_view = []
+        self.in_view, self.frequency.canvas.labels = [], []
         if history:
             live_from_s = from_s if self._layout.whole_live_track else max(from_s, history.smoothed.newest_s)
-            self._in_view = [
-                history.smoothed.between(from_s, to_s, channel, margin=1),
-                history.live.between(min(live_from_s, to_s), to_s, channel),
+            ahead = history.live.to_draw(min(live_from_s, to_s), to_s, channel, self.pixel_s)
+            self.in_view = [
+                history.smoothed.to_draw(from_s, to_s, channel, self.pixel_s),
+                ahead.compress(ahead["time_s"] >= live_from_s),
             ]
-            smoothed, live = (
-                [Thinned(rows.compress(rows["track"] == track), pixel_s) for track in range(history.tracks)]
-                for rows in self._in_view
-            )
+            coloured = tells_targets_apart(history, settings)
+            smoothed, live = (self._thin(history, rows, coloured=coloured) for rows in self.in_view)
+            marks.label(self.frequency, history, smoothed if coloured else [], self.pixel_s)
         lines = settings.harmonics if self._layout.harmonic_lines and settings.harmonics != "auto" else 1
-        self.frequency.draw_tracks(smoothed, live, lines, history.live.newest_s if history else math.nan)
+        now_s = history.live.newest_s if history and not history.document else math.nan
+        self.frequency.draw_tracks(smoothed, live, lines, now_s)
         return smoothed if history and np.isfinite(history.smoothed.newest_s) else live
+
+    def _thin(self, history: History, rows: Records, *, coloured: bool) -> list[Thinned]:
+        """One for each track and colour."""
+        thinned = []
+        for own in (rows.compress(rows["track"] == track) for track in range(history.tracks)):
+            if not coloured:
+                thinned.append(Thinned(own, self.pixel_s))
+                continue
+            targets, places = np.unique(own["target"], return_inverse=True)
+            # A remote tracker of the first release has no targets.
+            colours = np.array([history.colours.of(it) for it in targets.tolist()], int)[places]
+            colours = np.where(own["target"] < 0, own["track"], colours)
+            for colour in np.unique(colours[own["locked"]]).tolist():
+                thinned.append(Thinned(own, self.pixel_s, colour, colours == colour))
+        return thinned
 
     def _place_scroll_bar(self) -> None:
         least, greatest = self.timeline.limits()
@@ -166,31 +201,15 @@ class Plots(QWidget):
             self.scroll_bar.setSingleStep(max(page // 10, 1))
             self.scroll_bar.setValue(round(_SCROLL_STEPS * max(self.timeline.from_s - least, 0) / room_s))
 
-    def follow_cursor(self, settings: Settings) -> str:
-        """Move the cursor's line to the mouse, and describe what is under it."""
-        points = [(pane, point) for pane in self.panes if (point := pane.pointer_in_plot()) is not None]
-        for each in self.panes:
-            each.show_cursor(points[0][1].x() if points else None)
-        if not points or self.timeline.history is None:
-            return ""
-        pane, point = points[0]
-        pixel_s = self._pixel_s
-        minutes = self.timeline.to_s >= MINUTES_FROM_S
-        parts = [clock_text(point.x(), decimals_for(pixel_s), minutes=minutes) + ("" if minutes else " s")]
-        frequency_hz = float(self.frequency.mapping.hertz(point.y())) if pane is self.frequency else 0.0
-        if pane is self.frequency:
-            pixel_hz = float(np.diff(self.frequency.view_hz)[0]) / max(pane.box.height(), 1)
-            parts.append(f"{frequency_hz:z.{decimals_for(pixel_hz)}f} Hz")
-            spectrogram = self.frequency.spectrogram
-            if spectrogram and math.isfinite(level_db := spectrogram.level_at(point.x(), point.y())):
-                parts.append(f"{level_db:z.0f} dB")
-        row = self._nearest_row(point.x(), frequency_hz, _CURSOR_REACH_PX * pixel_s)
-        return ",  ".join(parts) + ("" if row is None else f"   |   track: {row_text(row, settings)}")
-
-    def _nearest_row(self, time_s: float, frequency_hz: float, reach_s: float) -> np.void | None:
-        for rows in self._in_view:
-            if len(rows) and rows["time_s"][0] - reach_s <= time_s <= rows["time_s"][-1] + reach_s:
-                nearest_s = rows["time_s"][np.abs(rows["time_s"] - time_s).argmin()]
-                found = rows.compress((rows["time_s"] == nearest_s) & rows["locked"])
-                return found[np.abs(found["frequency_hz"] - frequency_hz).argmin()] if len(found) else None
-        return None
+    def mark(
+        self, settings: Settings, channel: int, playhead_s: float | None, cursor_s: float | None
+    ) -> None:
+        """Draw what moves over the plots without changing them."""
+        if playhead_s is not None:  # It is painted again only when it has moved by a pixel.
+            playhead_s = self.pixel_s * round(playhead_s / self.pixel_s)
+        marks.mark_times(self.panes, self.timeline, channel, self.selection, playhead_s, cursor_s)
+        marks.mark_frequencies(self.frequency, settings)
+        if self.spectrum.isVisible():
+            instant_s = next(it for it in (cursor_s, playhead_s, self.timeline.to_s) if it is not None)
+            selection = self.selection if cursor_s is None else None
+            self.spectrum.show_between(*(selection[:2] if selection else (instant_s, instant_s)))

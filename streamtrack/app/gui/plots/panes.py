@@ -1,65 +1,26 @@
 """What the plots have in common, and the small plots of one column against time."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PyQt6.QtCore import QEvent, QPointF, Qt, pyqtSignal
+from PyQt6.QtCore import QEvent, QPointF, Qt
 from PyQt6.QtGui import QColor, QMouseEvent
 
-from streamtrack.app.gui.axes import TimeAxis, ValueAxis, round_step
-from streamtrack.app.gui.canvas import Canvas, Line
-from streamtrack.app.gui.theme import DARK, Theme, translucent
-from streamtrack.app.gui.thinning import Thinned
+from streamtrack.app.gui.plots.axes import TimeAxis, ValueAxis, round_step
+from streamtrack.app.gui.plots.canvas import Canvas, Line
+from streamtrack.app.gui.plots.gestures import GestureBox
+from streamtrack.app.gui.plots.thinning import Thinned
+from streamtrack.app.gui.theme import DARK, Theme
 
-_ZOOM_PER_NOTCH = 0.8
-_Y_AXIS = 1
-
-
-class GestureBox(pg.ViewBox):  # type: ignore[misc]
-    """Reports the wheel and drags instead of acting on them, since the plots share one `Timeline`."""
-
-    time_zoomed = pyqtSignal(float, float, arguments=["factor", "around_s"])
-    time_dragged = pyqtSignal(float, arguments=["step_s"])
-    height_zoomed = pyqtSignal(float, float, arguments=["factor", "around"])
-    height_dragged = pyqtSignal(float, arguments=["step"])
-    double_clicked = pyqtSignal(arguments=[])
-
-    def __init__(self) -> None:
-        super().__init__(enableMenu=False, defaultPadding=0)
-        self.disableAutoRange()
-        self._dragging_height = False
-
-    def wheelEvent(self, event: Any, axis: int | None = None) -> None:
-        factor = _ZOOM_PER_NOTCH ** (event.delta() / 120)
-        point = self.mapSceneToView(event.scenePos())
-        if axis == _Y_AXIS or event.modifiers() & Qt.KeyboardModifier.ControlModifier:
-            self.height_zoomed.emit(factor, point.y())
-        else:
-            self.time_zoomed.emit(factor, point.x())
-        event.accept()
-
-    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        # A drag keeps to the direction in which it began, so that moving the band's view never pauses.
-        if event.isStart():
-            start = event.scenePos() - event.buttonDownScenePos()
-            self._dragging_height = abs(start.y()) > abs(start.x()) if axis is None else axis == _Y_AXIS
-        moved = self.mapSceneToView(event.lastScenePos()) - self.mapSceneToView(event.scenePos())
-        if self._dragging_height:
-            self.height_dragged.emit(moved.y())
-        else:
-            self.time_dragged.emit(moved.x())
-        event.accept()
-
-    def mouseClickEvent(self, event: Any) -> None:
-        if event.double():
-            self.double_clicked.emit()
-            event.accept()
+RIGHT_MARGIN_PX = 12
+_USUAL_SHARE, _HEADROOM = 0.9, 2
+"""The chirp rate's axis reaches at most this many times the size that this share of rows keep within."""
+_LARGEST = 1e30
 
 
 class Pane(pg.PlotWidget):  # type: ignore[misc]
-    """A plot against time, with a line for each track in ``tracks``."""
+    """A plot against time, with a line for each track and colour in ``tracks``."""
 
     def __init__(self) -> None:
         box, time_axis, value_axis = GestureBox(), TimeAxis(), ValueAxis()
@@ -71,7 +32,7 @@ class Pane(pg.PlotWidget):  # type: ignore[misc]
         self.hideButtons()
         self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        self.plotItem.layout.setContentsMargins(4, 6, 12, 4)
+        self.leave_room(0)
         self.canvas = Canvas(box)
         self.tracks: list[Line] = []
 
@@ -80,11 +41,8 @@ class Pane(pg.PlotWidget):  # type: ignore[misc]
         self.box.updateMatrix()
         self.canvas.update()
 
-    def show_cursor(self, time_s: float | None) -> None:
-        cursor = None if time_s is None else (time_s, translucent(self.theme.text, 110))
-        if cursor != self.canvas.cursor_line:
-            self.canvas.cursor_line = cursor
-            self.canvas.update()
+    def leave_room(self, right_px: int) -> None:
+        self.plotItem.layout.setContentsMargins(4, 6, RIGHT_MARGIN_PX + right_px, 4)
 
     def set_theme(self, theme: Theme) -> None:
         self.theme = theme
@@ -131,12 +89,20 @@ class ColumnPane(Pane):
         if self.column == "amplitude":
             lines = [20 * np.log10(line.clip(1e-37)) for line in lines]
         self.tracks = self.canvas.lines = [
-            Line(track.time_s, line, QColor(colour))
-            for track, line, colour in zip(tracks, lines, self.theme.tracks, strict=False)
+            Line(track.time_s, line, QColor(self.theme.tracks[track.colour]))
+            for track, line in zip(tracks, lines, strict=True)
         ]
-        values = np.concatenate([np.empty(0), *lines])
-        values = np.sort(values[np.isfinite(values)])
-        if len(values):
+        # Rows count and not pixels, of which a brief spike would fill many in a long view.
+        values = np.concatenate([np.empty(0), *(track.rows[self.column] for track in tracks)])
+        values = values[np.abs(values) < _LARGEST]
+        if not len(values):
+            return
+        if self.column == "rate_hz_s":
+            sizes = np.sort(np.abs(values))
+            reach = float(min(sizes[-1], _HEADROOM * sizes[int(_USUAL_SHARE * len(sizes))]))
+            self._hold(-reach, reach)
+        else:
+            values = np.sort(20 * np.log10(values.clip(1e-37)) if self.column == "amplitude" else values)
             # Onsets give spikes that would flatten everything else.
             self._hold(float(values[len(values) // 50]), float(values[-1 - len(values) // 50]))
 

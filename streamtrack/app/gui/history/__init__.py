@@ -1,0 +1,1 @@
+"""What the window can show, measure and export. It has no widgets."""

@@ -1,0 +1,1 @@
+"""The figures, lists and controls around the plots."""
