@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -68,12 +67,9 @@ class Pipeline:
         self.stopped = False
         """Whether `stop` was called. A plain flag, because a signal handler must take no lock."""
         self._sinks = list(sinks)
-        self._added: list[Sink] = []
         self._duration_s = duration_s
         self._notify = notify or ignore
         self._requests: deque[Callable[[], None]] = deque()
-        self._closing = threading.Lock()
-        self._closed = False
         self._stream: Stream | None = None
         self._run: Run | None = None
         self._targets = targets or TargetNumbers()
@@ -90,6 +86,8 @@ class Pipeline:
         self._preparation: Preparation | None = None
         self._switch: tuple[float, Settings] | None = None
         self._awaits_stream = source.stream is None
+        self._status: Status | None = None
+        self._fed_at: float | None = None
 
     def run(self) -> None:
         """Track until the source ends or `stop` is called. Always flushes, then closes everything."""
@@ -129,19 +127,6 @@ class Pipeline:
             before.close()
         if recorder is not None and self._position:
             self._reconfigure(self.settings)
-
-    def add_sink(self, sink: Sink) -> None:
-        """Add a sink while running. If it fails it is reported and removed, and tracking goes on."""
-        with self._closing:
-            if self._closed:
-                sink.close()
-            else:
-                self._added.append(sink)
-                self._requests.append(partial(self._attach, sink))
-
-    def remove_sink(self, sink: Sink) -> None:
-        """Stop writing to a sink, and close it on the tracking thread."""
-        self._requests.append(partial(self._detach, sink))
 
     def _pump(self) -> None:
         patience_s = max(self._duration_s or np.inf, LEAST_PATIENCE_S)
@@ -184,8 +169,8 @@ class Pipeline:
             self._received += len(chunk.samples)
             self._heard_at, self._chunk_s = time.monotonic(), len(chunk.samples) / chunk.stream.sample_rate
         if self._run is not None and count:
-            began = time.perf_counter()
-            update = self._run.feed(chunk)
+            began = self._fed_at = time.perf_counter()
+            update, self._fed_at = self._run.feed(chunk), None
             self._busy_s += time.perf_counter() - began
             self._signal_s += count / chunk.stream.sample_rate
             self._write(update)
@@ -218,7 +203,7 @@ class Pipeline:
             if self.stopped:
                 raise Abandoned
             left = int(max(length - self._position, 0))
-            run = StreamingRun(stream, settings, start_s, lambda: self.stopped, left)
+            run = StreamingRun(stream, settings, start_s, self._stopped_after_reporting, left)
             self._await(run.preparation, stream, settings)
             return run
         return WholeRun(stream, settings, start_s, lambda: self.stopped, self._duration_s, self._notify)
@@ -241,6 +226,14 @@ class Pipeline:
             if self.stopped:
                 raise
             make_plan(settings, stream.sample_rate, stream.iq)  # It refuses now what `prepare` would later.
+
+    def _stopped_after_reporting(self) -> bool:
+        """Asked while a chunk takes long, as when "auto" has chosen a kernel that must be compiled."""
+        waited_s = 0.0 if self._fed_at is None else time.perf_counter() - self._fed_at
+        if self._preview and self._status and waited_s > (self._status.preparing_s or 0) + PATIENCE_S:
+            waiting = self._status = replace(self._status, preparing_s=waited_s)
+            self._tell(lambda sink: sink.report(waiting))
+        return self.stopped
 
     def _begin(self, run: Run) -> None:
         self._run, self._newest_row_s = run, run.start_s
@@ -343,6 +336,7 @@ class Pipeline:
             if preparation is None or (preparation.done and not behind)
             else preparation.elapsed_s,
         )
+        self._status = status
         self._tell(lambda sink: sink.report(status))
 
     def _announce_choices(self, chosen: Settings) -> None:
@@ -355,41 +349,27 @@ class Pipeline:
             self._choices, self._choices_due = choices, time.monotonic() + CHOICES_EVERY_S
             self._notify(f"auto chose {choices}")
 
-    def _tell(self, call: Callable[[Sink], None], sinks: Iterable[Sink] | None = None) -> None:
+    def _tell(self, call: Callable[[Sink], None]) -> None:
         """Call each sink. One that fails is dropped, so that the others can still be flushed."""
         failure = None
-        for sink in list(self._sinks if sinks is None else sinks):
+        for sink in list(self._sinks):
             try:
                 call(sink)
             except (StreamtrackError, OSError) as error:
-                if sink in self._added:
-                    self._notify(str(error))
-                else:
-                    failure = failure or error
-                self._detach(sink)
+                failure = failure or error
+                self._drop(sink)
         if failure is not None:
             raise failure
 
-    def _attach(self, sink: Sink) -> None:
-        self._sinks.append(sink)
-        if (run := self._run) is not None:
-            self._tell(lambda sink: sink.begin(run.stream, run.settings), [sink])
-
-    def _detach(self, sink: Sink) -> None:
-        if sink not in self._sinks:
-            return
+    def _drop(self, sink: Sink) -> None:
         self._sinks.remove(sink)
-        with self._closing:
-            self._added = [other for other in self._added if other is not sink]
         try:
             sink.close()
         except (StreamtrackError, OSError) as error:
             self._notify(str(error))
 
     def _close_sinks(self) -> None:
-        with self._closing:
-            self._closed = True
         # Last first: publishers come first, and files must not wait while they deliver to a slow subscriber.
         with ExitStack() as cleanup:
-            for sink in self._sinks + [sink for sink in self._added if sink not in self._sinks]:
+            for sink in self._sinks:
                 cleanup.callback(sink.close)

@@ -13,13 +13,16 @@ import soxr
 from numpy.typing import NDArray
 
 from streamtrack.errors import StreamtrackError
-from streamtrack.io.sources.devices import in_use, input_devices, portaudio
+from streamtrack.io.sources.devices import in_use, input_devices, portaudio, portaudio_lock
 from streamtrack.io.stream import Notify
 
 _BLOCK_S = 0.01
 _AHEAD_BLOCKS = 50
-_DEVICE_BUFFER_S = 0.08
+_DEVICE_BUFFER_S = 0.15
+"""How long the callback may be kept waiting for the GIL before the sound breaks."""
 _DEAD_S = 3.0
+_LOWEST_RATE = 40.0
+"""Slower samples hold nothing that can be heard."""
 _MOST_READ = 2**18
 _SETTLING = 0.1
 """The share by which each callback corrects the clock, since a single report of the delay is rough."""
@@ -63,16 +66,22 @@ class Playback:
 
     def _run(self) -> None:
         try:
-            sounddevice = portaudio()
-            input_devices(rescan=True)  # The default output may have changed since PortAudio last looked.
-            with in_use():
-                try:
-                    self._play(sounddevice)
-                except sounddevice.PortAudioError as error:
-                    raise StreamtrackError(f"{error.args[0]}; check the default output device") from None
+            if self._rate >= _LOWEST_RATE:
+                self._sound(portaudio())
+                return
         except StreamtrackError as error:
             self._notify(f"playing without sound: {error}")
-            self._origin, self._sent_s = time.monotonic() - self.position / self._rate, math.inf
+        self._origin, self._sent_s = time.monotonic() - self.position / self._rate, math.inf
+
+    def _sound(self, sounddevice: Any) -> None:
+        if sounddevice.default.device[1] < 0:
+            input_devices(rescan=True)  # One may have been plugged in since PortAudio last looked.
+        try:
+            with in_use():
+                self._play(sounddevice)
+        except sounddevice.PortAudioError as error:
+            cause = "there is no output device" if sounddevice.default.device[1] < 0 else error.args[0]
+            raise StreamtrackError(f"{cause}; check the system's sound settings") from None
 
     def _play(self, sounddevice: Any) -> None:
         rate = sounddevice.query_devices(kind="output")["default_samplerate"]
@@ -89,9 +98,10 @@ class Playback:
                     self._note(now + (delay_s if 0 < delay_s < _DEAD_S else stream.latency) - self._sent_s)
                     self._sent_s += count / rate
 
-        stream = sounddevice.OutputStream(
-            rate, size, channels=1, dtype="float32", latency=_DEVICE_BUFFER_S, callback=send
-        )
+        with portaudio_lock:
+            stream = sounddevice.OutputStream(
+                rate, size, channels=1, dtype="float32", latency=_DEVICE_BUFFER_S, callback=send
+            )
         try:
             for block in self._resampled(rate, size):
                 while self._blocks.full() and self._wait(stream):
@@ -102,7 +112,8 @@ class Playback:
             while not self.finished and self._wait(stream):
                 pass
         finally:
-            stream.close(ignore_errors=True)
+            with portaudio_lock:
+                stream.close(ignore_errors=True)
 
     def _note(self, origin: float) -> None:
         if self._origin is None or abs(origin - self._origin) > _JUMP_S:

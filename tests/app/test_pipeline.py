@@ -111,15 +111,6 @@ def test_new_settings_go_on_with_the_same_clock_and_bad_ones_are_only_reported()
     assert pipeline.settings == slower and "keeping the old settings" in messages[-1]
 
 
-def test_sinks_come_and_go_and_an_added_one_may_fail():
-    late, full = Collector(), Full()
-    steps = [lambda: pipeline.add_sink(late), lambda: pipeline.add_sink(full), SECOND]
-    pipeline, sink, messages = build(Script(SECOND, *steps, lambda: pipeline.remove_sink(late), SECOND))
-    pipeline.run()
-    assert (late.streams, len(late.updates), late.closed, full.closed) == ([STREAM], 1, 1, 1)
-    assert len(sink.rows) == 300 and messages[-1] == "the disk is full"
-
-
 def test_when_one_sink_fails_the_others_are_flushed():
     pipeline, sink, _ = build(Script(SECOND, SECOND), before=[Full()])
     with pytest.raises(StreamtrackError, match="full"):
@@ -167,8 +158,9 @@ def test_status_counts_samples_and_tells_a_dead_source_from_a_living_one(monkeyp
     monkeypatch.setattr("streamtrack.app.pipeline.STATUS_EVERY_S", 0)
     monkeypatch.setattr("streamtrack.app.pipeline.STALLED_S", 0.01)
     brief = SECOND._replace(samples=SECOND.samples[:16], gap=100)
-    pipeline, sink, messages = build(Script(SECOND, brief, lambda: time.sleep(0.02), brief))
-    pipeline.add_sink(StallNotices(messages.append))
+    messages = []
+    source = Script(SECOND, brief, lambda: time.sleep(0.02), brief)
+    pipeline, sink, _ = build(source, before=[StallNotices(messages.append)])
     pipeline.run()
     assert [status.samples for status in sink.statuses] == [0, 16_000, 16_016, 16_016, 16_032, 16_032]
     assert [status.stalled for status in sink.statuses] == [False] * 3 + [True] + [False] * 2

@@ -104,27 +104,19 @@ class Commands:
         timeline = self._window.plots.timeline
         timeline.scroll_to(timeline.from_s + spans * timeline.span_s)
 
-    def follow(self, frequency_hz: float, from_s: float | None) -> None:
-        undo = partial(self._session.change, start_hz=self._session.settings.start_hz)
-        self._session.follow(frequency_hz, from_s)
-        self._offer_undo(f"following the line at {frequency_hz:.7g} Hz", undo)
-
     def change_by_pointing(self, name: str, value: Any) -> None:
         session = self._session
         if session.remote:
             return
         before = getattr(session.settings, name)
-        session.change(**{name: value})
-        if name == "ignore" and len(value) > len(before or ()):
-            text = f"ignoring {value[-1][0]:.7g} to {value[-1][1]:.7g} Hz"
-            self._offer_undo(text, partial(session.change, ignore=before))
 
-    def _offer_undo(self, text: str, undo: Callable[[], None]) -> None:
-        def act() -> None:
+        def undo() -> None:
             self._window.notice.hide()
-            undo()
+            session.change(ignore=before)
 
-        self._window.notice.say(text, [("Undo", act)])
+        if name == "ignore" and len(value) > len(before or ()):
+            self._window.notice.say(f"ignoring {value[-1][0]:.7g} to {value[-1][1]:.7g} Hz", [("Undo", undo)])
+        session.change(**{name: value})
 
     def toggle_recording(self) -> None:
         outputs = self._session.outputs

@@ -33,7 +33,7 @@ class WindowLayout(msgspec.Struct):
     harmonic_lines: bool = False
     whole_live_track: bool = False
     paced_files: bool = True
-    """Files start playing when they open."""
+    """Sound files start playing when they open."""
     musical_unit: Literal["Notes", "Hz"] = "Notes"
     radar_unit: Literal["m/s", "km/h", "mph", "knots", "Hz"] = "m/s"
     plain_unit: Literal["Hz", "RPM"] = "Hz"

@@ -130,7 +130,7 @@ class Menus:
         self._menu.addSeparator()
         self._add("how_to_read", "&How to read it…", "Ctrl+I", commands.how_to_read, "Rate, sample type, IQ")
         self._add("restart", "&Restart", "F5", commands.restart)
-        self._add_switch("paced_files", "&Play files when they open", "")
+        self._add_switch("paced_files", "&Play sound files when they open", "")
         self._menu.aboutToShow.connect(self.list_devices)
 
     def _fill_track(self) -> None:

@@ -37,10 +37,16 @@ class Stretch(QObject):
         self._measured: object = None
         self._measuring = self._playhead_shown = False
         self._page_from_s = 0.0
+        window.pointer.selected.connect(self._cue)
 
     def select(self, selection: Selection | None) -> None:
         self._plots.timeline.paused |= selection is not None
         self._window.pointer.select(selection)
+
+    def _cue(self) -> None:
+        """A new selection in a document is played from its start."""
+        if self._plots.selection and self._session.document and not self._transport.playing:
+            self._transport.rest_at(self._plots.selection.from_s)
 
     def select_all(self) -> None:
         if history := self._session.history:

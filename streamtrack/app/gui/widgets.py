@@ -15,6 +15,8 @@ from streamtrack.app.messages import printable
 Offer = tuple[str, Callable[[], None]]
 """A button's label, and what it does."""
 _NOTICE_MS = 8000
+_NOTICE_PX = 32
+"""The scroll bar and the time axis' title, which would otherwise show in part."""
 _MAX_MESSAGE_LETTERS = 600
 
 
@@ -65,7 +67,7 @@ class Meter(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setFixedSize(170, 10)
+        self.setFixedSize(140, 10)
         self.theme = DARK
         self.level_db = -math.inf
         self._own_units = False
@@ -196,5 +198,5 @@ class Notice(Banner):
             buttons = sum(button.sizeHint().width() + 8 for button in self.buttons)
             wanted = self.text.fontMetrics().horizontalAdvance(self.text.text()) + buttons + 40
             width = min(wanted, self._over.width() - 24)
-            height = self.heightForWidth(width)
+            height = max(self.heightForWidth(width), _NOTICE_PX)
             self.setGeometry((self._over.width() - width) // 2, self._over.height() - height, width, height)

@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QApplication
 
 from streamtrack.app.gui.commands import Commands
 from streamtrack.app.gui.figures import alarm_text, time_text
+from streamtrack.app.gui.following import Following
 from streamtrack.app.gui.frame import Frame
 from streamtrack.app.gui.history.history import History
 from streamtrack.app.gui.menus import Menus
@@ -25,6 +26,7 @@ from streamtrack.settings import Settings
 
 FRAME_MS = 27
 _FINISH_S = 10.0
+_SOUND_RATES = (8000, 192_000)
 _READ_AHEAD_S = 2.0
 """A file starts playing once this much of it has been read."""
 _SILENCE = "nothing is coming from the source; check the sender, or choose another source"
@@ -43,12 +45,13 @@ class Monitor(Frame):
         self._figures_due = 0.0
         self._heard: tuple[object, float] = (None, 0.0)
         self.commands = Commands(self)
-        self.stretch = Stretch(self)
+        self.stretch, self.following = Stretch(self), Following(self)
         self.menus = Menus(self, self.commands, self.stretch)
         self.autoplay = True
         """Whether anyone is there to hear a file that opens."""
         self._opening = False
         self._announced: Alarm | None = None
+        self._listed: object = None
         self._connect()
         self.restore_geometry()
         self.arrange()
@@ -67,7 +70,7 @@ class Monitor(Frame):
         session.accepted.connect(self._settings_accepted)
         self.plots.frequency.edge_dragged.connect(lambda name, value: session.change(**{name: value}))
         self.controls.fit_button.clicked.connect(self.stretch.toggle_fit)
-        self.pointer.line_chosen.connect(self.commands.follow)
+        self.pointer.line_chosen.connect(self.following.follow)
         self.pointer.change_wanted.connect(self.commands.change_by_pointing)
         self.pointer.sought.connect(self.stretch.seek)
         self.pointer.selected.connect(self._hurry)
@@ -110,6 +113,7 @@ class Monitor(Frame):
         self.alarm.hide()
         self.plots.reset_view()
         self.pointer.select(None)
+        self.target_list.reset_lines()
         self.channel_picked, self._opening, self._announced = False, True, None
 
     def _settings_accepted(self) -> None:
@@ -153,7 +157,12 @@ class Monitor(Frame):
             self._draw(history, settings, playhead_s)
         self.notice.place()
         due = time.monotonic() >= self._figures_due
-        row = leading_row(history, settings, self.channel, playhead_s) if due or settings.musical else None
+        target = self.plots.selection.target if self.plots.selection else None
+        row = (
+            leading_row(history, settings, self.channel, playhead_s, target)
+            if due or settings.musical
+            else None
+        )
         state = "" if playhead_s is not None and session.document is None else self._state()
         self.readout.move_needle(None if state else row, settings)
         if due:
@@ -174,7 +183,10 @@ class Monitor(Frame):
         ):
             self._opening = False
             self.session.transport.rest_at(history.extent()[0])
-            if self.autoplay and self.remembered.paced_files:
+            is_sound = (
+                not history.stream.iq and _SOUND_RATES[0] <= history.stream.sample_rate <= _SOUND_RATES[1]
+            )
+            if is_sound and self.autoplay and self.remembered.paced_files:
                 self.stretch.toggle_playing()
 
     def _draw(self, history: History | None, settings: Settings, playhead_s: float | None) -> None:
@@ -186,7 +198,9 @@ class Monitor(Frame):
         plots.refresh(history, settings, self.channel)
         self.pointer.settings = settings
         cursor_s, text = self.pointer.look()
-        plots.mark(settings, self.channel, playhead_s, cursor_s)
+        # A frame stays on the screen while the sound goes on, so it shows the middle of that time.
+        ahead_s = FRAME_MS / 2000 / int(self.remembered.slowing) * session.transport.playing
+        plots.mark(settings, self.channel, None if playhead_s is None else playhead_s + ahead_s, cursor_s)
         self.status_bar.cursor_text.setText(text)
         self.menus.tool_bar.show_position(history, playhead_s)
 
@@ -200,13 +214,16 @@ class Monitor(Frame):
         self.controls.show_progress(selected=plots.selection is not None)
         self.status_bar.show_state(self.session)
         self.stretch.show_measurement()
+        self.following.check()
         if history and plots.in_view and tells_targets_apart(history, settings):
             show_targets(self.target_list, history, plots.in_view[0], plots.pixel_s, unit, theme)
         else:
-            self.target_list.show_lines((), [])
+            self.target_list.reset_lines()
         alarms = history.alarms if history else []
-        show_alarms(self.alarm_list, alarms, plots.pixel_s, unit, theme)
-        self.side.setVisible(self.remembered.controls or bool(self.target_list.lines or alarms))
+        if self._listed != (listed := (alarms, unit, theme)):
+            self._listed = listed
+            show_alarms(self.alarm_list, alarms, plots.pixel_s, unit, theme)
+        self.side.setVisible(self.remembered.controls or not self.target_list.isHidden() or bool(alarms))
         if history and alarms and not history.document:
             self._announce(next((it for it in alarms[::-1] if it.end_s is None), alarms[-1]), history)
 

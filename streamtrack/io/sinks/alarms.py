@@ -37,7 +37,7 @@ class Alarm:
         if self.value is None or self.limit is None:
             return "there is no lock" if self.end_s is None else "there was no lock"
         unit = "m/s" if self.cause == "speed" else "Hz"
-        value, limit = value or f"{self.value:.6g} {unit}", limit or f"{self.limit:.9g} {unit}"
+        value, limit = value or f"{self.value:.6g} {unit}", limit or f"{self.limit:.7g} {unit}"
         side = "above" if self.value > self.limit else "below"
         if self.end_s is None:
             return f"the {self.cause} is {side} {limit}"

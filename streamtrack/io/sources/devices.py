@@ -10,7 +10,8 @@ from streamtrack.errors import SettingsError, StreamtrackError
 
 _CARD_NUMBER = re.compile(r"(?<=\(hw:)\d+(?=,\d+\))|(?<=\()\d+- ")
 """ALSA's ``USB Mic (hw:1,0)`` and Windows' ``Microphone (2- USB Mic)`` change when it is plugged in again."""
-_restarting = threading.RLock()
+portaudio_lock = threading.RLock()
+"""PortAudio may be started, and its streams opened and closed, by only one thread at a time."""
 _users: set[object] = set()
 
 
@@ -50,7 +51,7 @@ def portaudio() -> Any:
 @contextmanager
 def in_use() -> Iterator[None]:
     """Keep PortAudio from being restarted, which would close a device under its user."""
-    with _restarting:
+    with portaudio_lock:
         _users.add(user := object())
     try:
         yield
@@ -62,7 +63,7 @@ def input_devices(*, rescan: bool = False) -> list[Device]:
     """PortAudio's list is frozen when it starts. ``rescan`` restarts it, unless a device is `in_use`."""
     sounddevice = portaudio()
     try:
-        with _restarting:
+        with portaudio_lock:
             if rescan and not _users:
                 if sounddevice._initialized:
                     sounddevice._terminate()

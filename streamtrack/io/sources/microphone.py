@@ -10,7 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.errors import SettingsError, StreamtrackError
-from streamtrack.io.sources.devices import Device, DeviceWatch, NoSuchDevice, find_device, in_use, portaudio
+from streamtrack.io.sources.devices import (
+    Device,
+    DeviceWatch,
+    NoSuchDevice,
+    find_device,
+    in_use,
+    portaudio,
+    portaudio_lock,
+)
 from streamtrack.io.stream import Chunk, Notify, Stream
 
 BLOCK_S = 0.01
@@ -138,15 +146,16 @@ class Microphone:
 
         self._use.enter_context(in_use())
         try:
-            self._input = sounddevice.InputStream(
-                device=device.number,
-                samplerate=stream.sample_rate,
-                channels=stream.channels,
-                dtype="float32",
-                blocksize=max(1, round(BLOCK_S * stream.sample_rate)),
-                latency=DEVICE_BUFFER_S,
-                callback=receive,
-            )
+            with portaudio_lock:
+                self._input = sounddevice.InputStream(
+                    device=device.number,
+                    samplerate=stream.sample_rate,
+                    channels=stream.channels,
+                    dtype="float32",
+                    blocksize=max(1, round(BLOCK_S * stream.sample_rate)),
+                    latency=DEVICE_BUFFER_S,
+                    callback=receive,
+                )
             self._input.start()
         except (sounddevice.PortAudioError, OverflowError) as error:
             self.close()
@@ -165,7 +174,10 @@ class Microphone:
         """Systems differ in their error for a bad rate, so only a trial tells it from a busy device."""
         sounddevice = portaudio()
         try:
-            sounddevice.InputStream(device.sample_rate, device=device.number, channels=self._channels).close()
+            with portaudio_lock:
+                sounddevice.InputStream(
+                    device.sample_rate, device=device.number, channels=self._channels
+                ).close()
         except sounddevice.PortAudioError:
             return False
         return True
@@ -226,5 +238,6 @@ class Microphone:
     def close(self) -> None:
         opened, self._input = self._input, None
         if opened is not None:
-            opened.close(ignore_errors=True)
+            with portaudio_lock:
+                opened.close(ignore_errors=True)
         self._use.close()

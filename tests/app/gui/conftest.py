@@ -8,8 +8,9 @@ from tests.app.gui.driver import Driver, Transmitter
 
 
 @pytest.fixture
-def monitor(qtbot, tmp_path):
+def monitor(qtbot, tmp_path, monkeypatch):
     """Opens real windows, and afterwards checks that closing them leaves no thread behind."""
+    monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path}/none")  # Tests play nothing on the user's speakers.
     before = set(threading.enumerate())
     drivers = []
 

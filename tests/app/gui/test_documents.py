@@ -39,20 +39,25 @@ def test_both_ends_of_a_file_that_is_larger_than_a_live_history_are_reached_in_l
     with soundfile.SoundFile(tmp_path / "hour.wav", "w", RATE, 1) as file:
         for minute in range(60):
             file.write(np.tile(sweep(10, 49.7 + 0.1 * (minute // 10), 0), 6))
-    warm = monitor(write_wav(tmp_path / "a.wav", sweep(10, 50, 0)), preset="mains")
+    warm = monitor(write_wav(tmp_path / "a.wav", sweep(10, 50, 0)), preset="mains", window=0.5)
     warm.wait_for_end()
     tracemalloc.start()
     try:
-        driver = monitor(tmp_path / "hour.wav", preset="mains")
+        driver = monitor(tmp_path / "hour.wav", preset="mains", window=0.5)
         driver.wait_for_end()
         peak_bytes = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
     assert peak_bytes < 48 * 2**20
     assert driver.window.menus.tool_bar.position.text().endswith("/ 1:00:00.0")
-    for time_s, frequency_hz in ((30, 49.7), (3570, 50.2)):
-        driver.key("Home")
-        driver.wheel(driver.point(time_s, 55), notches=18)
+    driver.wheel(driver.point(30, 55), notches=18)
+    bar = driver.plots.scroll_bar
+    for time_s, frequency_hz, end in (
+        (30, 49.7, bar.SliderAction.SliderToMinimum),
+        (3570, 50.2, bar.SliderAction.SliderToMaximum),
+    ):
+        bar.triggerAction(end)
+        driver.window.finish_drawing()
         driver.seek(time_s)
         assert driver.plots.timeline.span_s < 100 and driver.shown_hz() == pytest.approx(
             frequency_hz, abs=0.01

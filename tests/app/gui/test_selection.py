@@ -40,6 +40,7 @@ def test_a_dragged_stretch_is_measured_and_its_edge_can_be_moved(monitor, tmp_pa
     driver = opened(monitor, tmp_path, sweep())
     figures = driver.select(2, 1)
     assert list(figures) == ["Duration", "Mean", "Range", "Slope"]
+    assert driver.session.transport.playhead_s == driver.plots.selection.from_s
     found = [number for text in figures.values() for number in numbers_in(text.partition(",")[0])]
     assert found == pytest.approx([1, 900, 800, 1000, 200], rel=0.005)
     assert figures["Mean"].endswith("A5 +39 cents")
@@ -118,6 +119,9 @@ def test_targets_have_colours_ids_and_a_list_that_selects_them(monitor, tmp_path
     driver.pick_line(listing, 1)
     figures = driver.figures()
     assert figures["Target"] == ids[1]
+    driver.session.transport.rest_at(2)
+    driver.window.finish_drawing()
+    assert driver.shown_hz() == pytest.approx(1400, abs=2)
     assert [numbers_in(figures[name])[0] for name in ("Duration", "Mean")] == pytest.approx(
         [2, 1400], rel=0.03
     )
@@ -131,21 +135,36 @@ def test_one_melody_has_one_colour_and_no_list(monitor, tmp_path):
 
 
 def test_clicking_a_faint_line_follows_it_from_where_it_begins(monitor, tmp_path):
-    """The loud line passes through the faint one's first frequency before that begins."""
+    """The loud line passes the faint one's first frequency before that begins, and is then near it."""
     faint = np.r_[np.zeros(2 * RATE), sweep(2, 900, -100, 0.05, 0)]
     driver = opened(monitor, tmp_path, sweep(4, 700, 250, noise=0.002) + faint)
     driver.mouse(QMouseEvent.Type.MouseMove, driver.point(3.5, 750))
     driver.window.refresh()
     assert driver.window.status_bar.cursor_text.text().endswith("Click to follow this line")
     driver.click(driver.point(3.5, 750))
-    driver.wait(lambda: driver.session.settings.start_hz)
+    driver.wait(lambda: "to tell it from a louder one" in driver.window.notice.text.text())
     driver.wait_for_end()
+    assert driver.session.settings.window == 0.04
     assert driver.session.settings.start_hz == pytest.approx(900, abs=15)
     assert np.median(track_hz(driver, 2.5, 3.5)) == pytest.approx(800, abs=3)
     assert np.median(track_hz(driver, 0.5, 1.5)) == pytest.approx(950, abs=3)
     driver.press("Undo", driver.window.notice)
     driver.wait_for_end()
     assert np.median(track_hz(driver, 2.5, 3.5)) == pytest.approx(1450, abs=3)
+    assert driver.session.settings.window == 0.02
+
+
+def test_a_live_line_beside_a_louder_one_is_kept_with_a_longer_window(monitor, transmitter):
+    samples = sweep(8, 1200, 0, noise=0.002) + sweep(8, 900, 0, 0.05, 0)
+    driver = monitor(transmitter.endpoint, **WHISTLE)
+    transmitter.send(driver, samples[:RATE])
+    driver.click(driver.point(0.5, 900))
+    driver.wait(lambda: driver.session.settings.start_hz)
+    for part in np.split(samples[RATE:], 7):
+        driver.wait(lambda: not driver.session.pending)
+        driver.window.finish_drawing()
+        transmitter.send(driver, part)
+    assert np.median(track_hz(driver, 7, 8)) == pytest.approx(900, abs=3)
 
 
 def test_other_clicks_move_the_playhead_or_reset_the_view_and_change_no_setting(monitor, tmp_path):

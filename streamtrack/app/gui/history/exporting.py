@@ -66,4 +66,4 @@ def export_samples(history: History, selection: Selection, path: Path, notify: N
                         recorder.keep(Chunk(stream, samples[low:high]), first + low - span.start)
     if not recorder.seconds:
         raise StreamtrackError(_NOTHING.format("samples"))
-    return recorder.outcome
+    return recorder.outcome.replace("recorded", "saved", 1)

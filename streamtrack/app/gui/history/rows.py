@@ -17,6 +17,7 @@ _BLOCK_ROWS = 2**15
 _LATEST_S = _HIGHEST_HZ = 1e12
 _FIRST_BUCKET_HOPS, _BUCKET_GROWTH = 32, 16
 _ROWS_TO_REDUCE = 4096
+_PAGE_ROWS = 256
 
 
 class RowHistory:
@@ -32,6 +33,8 @@ class RowHistory:
         self._bucket_s = bucket_s
         self._outline: RowHistory | None = None
         self._outlined = 0
+        self._page_starts_s: list[float] = []
+        """On disk, the time of each page's first row, so that a search reads only one page."""
 
     @property
     def oldest_s(self) -> float:
@@ -53,7 +56,10 @@ class RowHistory:
             self._append(rows[usable])
 
     def _append(self, rows: Records) -> None:
+        first = self._store.end
         self._store.append(rows)
+        if isinstance(self._store, Tape):
+            self._page_starts_s += rows["time_s"][-first % _PAGE_ROWS :: _PAGE_ROWS].tolist()
         self.seen[rows["channel"]] = True
         np.add.at(self.locked_counts, rows["channel"], rows["locked"])
         self.tracks = max(self.tracks, int(rows["track"].max()) + 1)
@@ -82,6 +88,10 @@ class RowHistory:
 
     def _index_at(self, time_s: float) -> int:
         store = self._store
+        if isinstance(store, Tape):
+            first = _PAGE_ROWS * max(bisect_left(self._page_starts_s, time_s) - 1, 0)
+            page = store.read(first, min(first + _PAGE_ROWS, store.end))
+            return first + int(np.searchsorted(page["time_s"], time_s))
         return bisect_left(range(store.end), time_s, store.start, key=lambda index: store[index]["time_s"])
 
     def blocks(self, from_s: float, to_s: float, channel: int, margin: int = 0) -> Iterator[Records]:

@@ -23,6 +23,8 @@ _LEARNT = {
     "noise_rms": Wording("Noise (RMS)", "", "In the input's units, within the band that is kept"),
     "harmonic_amplitudes": Wording("Harmonics", " %", "Each one's amplitude, beside the strongest"),
 }
+_EXPECTED = ("agility", "wander_hz")
+"""These have values before anything has been learnt."""
 _FIXED = {
     "length_scale_s": Wording("Frequency memory", " s", "ℓ: how long the frequency remembers"),
     "magnitude_hz": Wording("Frequency range", " Hz", "σ: how far it may stray over that time"),
@@ -43,7 +45,8 @@ def heading_for(parameters: Mapping[str, Any]) -> str:
 def lines_for(parameters: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     """A label, a value and a tip for each. A remote tracker's parameters could be anything."""
     for name, wording in (_LEARNT if "learnt" in parameters else _FIXED).items():
-        if (value := parameters.get(name)) is not None:
+        unknown = not parameters.get("learnt", True) and name not in _EXPECTED
+        if (value := parameters.get(name)) is not None and not unknown:
             shown = _percentages(value) if name == "harmonic_amplitudes" else value
             yield wording.label, printable(plain_text(shown, 3)[:40]) + wording.unit, wording.tip
 

@@ -27,7 +27,7 @@ class ListLine(NamedTuple):
 
 
 class Listing(QTreeWidget):
-    """It is out of sight while it has no lines."""
+    """It comes with its first lines, and then only grows, so that the settings below it keep their places."""
 
     chosen = pyqtSignal(object, arguments=["subject"])
 
@@ -35,6 +35,7 @@ class Listing(QTreeWidget):
         super().__init__()
         self.lines: list[ListLine] = []
         self._headings: Sequence[str] = ()
+        self._room = 0
         self.setToolTip(tip)
         self.setRootIsDecorated(False)
         self.setUniformRowHeights(True)
@@ -50,8 +51,12 @@ class Listing(QTreeWidget):
         )
         self.hide()
 
+    def reset_lines(self) -> None:
+        self.hide()
+        self.clear()
+        self.lines, self._room = [], 0
+
     def show_lines(self, headings: Sequence[str], lines: list[ListLine]) -> None:
-        self.setVisible(bool(lines))
         if headings != self._headings:
             self._headings = headings
             self.setHeaderLabels(headings)
@@ -63,9 +68,11 @@ class Listing(QTreeWidget):
                 item = self.topLevelItem(index) or QTreeWidgetItem(self)
                 item.setForeground(0, QColor(line.colour))
                 for column, text in enumerate(line.texts):
-                    item.setText(column, text)
-        if lines and (header := self.header()):
-            self.setFixedHeight(header.sizeHint().height() + _LINES_SHOWN * self.sizeHintForRow(0) + 2)
+                    item.setText(column, f"{text}  ")
+        if self._room < min(len(lines), _LINES_SHOWN) and (header := self.header()):
+            self._room = min(len(lines), _LINES_SHOWN)
+            self.setFixedHeight(header.sizeHint().height() + self._room * self.sizeHintForRow(0) + 4)
+            self.show()
 
 
 def show_targets(
@@ -83,7 +90,7 @@ def show_targets(
     living = (rows["time_s"][lasts] >= newest_s) & (not history.document)
     order = np.lexsort([targets, np.where(living, -np.inf, -counts)])
     lines = []
-    for index in order[:MOST_TARGETS] if len(targets) > 1 else ():
+    for index in order[:MOST_TARGETS] if len(targets) > 1 or not listing.isHidden() else ():
         target, first, last = int(targets[index]), rows[firsts[index]], rows[lasts[index]]
         value = values[lasts[index]] if living[index] else means[index]
         texts = (
@@ -98,6 +105,9 @@ def show_targets(
 
 
 def show_alarms(listing: Listing, alarms: Sequence[Alarm], pixel_s: float, unit: Unit, theme: Theme) -> None:
+    if not alarms:
+        listing.reset_lines()
+        return
     lines = []
     for alarm in alarms[::-1]:
         step_s = min(10 * pixel_s, 0.1)

@@ -35,9 +35,9 @@ def _typical(rows: Records, track: int) -> np.void | None:
 
 
 def leading_row(
-    history: History | None, settings: Settings, channel: int, at_s: float | None
+    history: History | None, settings: Settings, channel: int, at_s: float | None, target: int | None
 ) -> np.void | None:
-    """The typical row of the first track that is locked: around the playhead, or else the newest."""
+    """The typical row around the playhead, or the newest: of ``target``, or of the first locked track."""
     if history is None:
         return None
     if at_s is None:
@@ -47,6 +47,8 @@ def leading_row(
         steady_s = STEADY_S if settings.window == "auto" else min(STEADY_S, _STEADY_WINDOWS * settings.window)
         reach_s = max(steady_s, 0 if settings.hop == "auto" else settings.hop) / 2
         recent = history.smoothed.between(at_s - reach_s, at_s + reach_s, channel)
+    if target is not None and (recent["target"] == target).any():
+        recent = recent.compress(recent["target"] == target)
     return next(
         (row for track in range(history.tracks) if (row := _typical(recent, track)) is not None), None
     )
@@ -156,7 +158,8 @@ class Readout(QWidget):
         self.frequency.show_text(figures[0], colour if locked else theme.quiet)
         self.interval.show_text(figures[1], theme.quiet)
         self.meaning.show_text(figures[2], colour if locked else theme.quiet)
-        self.detail.show_text(figures[3], theme.quiet)
+        fits = self.detail.fontMetrics().horizontalAdvance(figures[3]) <= self.detail.width()
+        self.detail.show_text(figures[3] if fits or settings.carrier is None else "", theme.quiet)
         light = "● Locked" if locked else f"○ {state or 'Searching'}"
         self.lock.show_text(light, theme.good if locked else theme.quiet if state else theme.warning)
         self.show_tuner(settings.musical and settings.carrier is None)
@@ -172,7 +175,7 @@ class Readout(QWidget):
 
     def _describe_level(self) -> None:
         if self.meter.clipping:
-            self.level.show_text("Clipping: lower the gain", self.theme.bad)
+            self.level.show_text("Clipping: reduce gain", self.theme.bad)
         elif math.isfinite(self.meter.level_db):
             self.level.show_text(f"Input {self.meter.level_db:z.0f} dB", self.theme.quiet)
         else:

@@ -34,6 +34,7 @@ class Pane(pg.PlotWidget):  # type: ignore[misc]
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.leave_room(0)
         self.canvas = Canvas(box)
+        box.sigResized.connect(lambda: self.viewport().update())  # Else what it has left is not painted over.
         self.tracks: list[Line] = []
 
     def commit(self) -> None:

@@ -11,21 +11,19 @@ from streamtrack.app.gui.figures import MINUTES_FROM_S, clock_text, decimals_for
 from streamtrack.app.gui.history.measuring import Selection
 from streamtrack.app.gui.plots.marks import ignored_stripe
 from streamtrack.app.gui.plots.panes import Pane
-from streamtrack.app.gui.plots.ridges import RidgePoint, ridge_near, trace
+from streamtrack.app.gui.plots.ridges import SAME_LINE_BINS, RidgePoint, ridge_near, trace
 from streamtrack.app.gui.plots.stack import Plots
 from streamtrack.app.gui.units import NOTES
 from streamtrack.settings import Settings
 
 _REACH_PX = 4
-_SAME_LINE_BINS = 1.5
 
 
 class Pointer(QObject):
     selected = pyqtSignal(arguments=[])
     """The plots' selection is complete, or gone."""
     sought = pyqtSignal(float, arguments=["time_s"])
-    line_chosen = pyqtSignal(float, object, arguments=["frequency_hz", "from_s"])
-    """The line's newest frequency, or in a document its first, with the time at which it begins."""
+    line_chosen = pyqtSignal(object, arguments=["point"])
     change_wanted = pyqtSignal(str, object, arguments=["setting", "value"])
 
     def __init__(self, plots: Plots) -> None:
@@ -34,11 +32,11 @@ class Pointer(QObject):
         self.selecting = False
         self._plots, self._pane = plots, plots.frequency
         self._anchor_s = 0.0
-        self._clicked_line: tuple[float, float | None] = (0.0, None)
+        self._clicked_line: RidgePoint | None = None
         # The first half of a double click must not change what is tracked.
         self._click_timer = QTimer(self)
         self._click_timer.setSingleShot(True)
-        self._click_timer.timeout.connect(lambda: self.line_chosen.emit(*self._clicked_line))
+        self._click_timer.timeout.connect(lambda: self.line_chosen.emit(self._clicked_line))
         for pane in plots.panes:
             pane.box.selected.connect(self._drag_selection)
             pane.box.clicked.connect(partial(self._click, pane))
@@ -74,7 +72,7 @@ class Pointer(QObject):
 
     def _click(self, pane: Pane, point: QPointF, inside: bool) -> None:
         if pane is self._pane and inside and (ridge := self._untracked_line(point)):
-            self._clicked_line = self._end_of(ridge)
+            self._clicked_line = ridge
             self._click_timer.start(QApplication.doubleClickInterval())
         else:
             self.select(None)
@@ -87,22 +85,34 @@ class Pointer(QObject):
         if ridge is not None and row is not None:
             return (
                 ridge
-                if abs(row["frequency_hz"] - ridge.frequency_hz) > _SAME_LINE_BINS * ridge.bin_hz
+                if abs(row["frequency_hz"] - ridge.frequency_hz) > SAME_LINE_BINS * ridge.bin_hz
                 else None
             )
         return ridge
 
-    def _end_of(self, ridge: RidgePoint) -> tuple[float, float | None]:
-        spectrogram, history = self._pane.spectrogram_at(ridge.time_s), self._plots.timeline.history
-        assert spectrogram is not None and spectrogram.grid is not None and history is not None
-        end = trace(spectrogram, ridge, -1 if history.document else 1)
+    def _trace(self, point: RidgePoint, step: int) -> RidgePoint | None:
+        """The picture may have moved since the point was found in it."""
+        spectrogram, height = (
+            self._pane.spectrogram_at(point.time_s),
+            self._pane.mapping.height(point.frequency_hz),
+        )
+        found = ridge_near(spectrogram, point.time_s, float(height)) if spectrogram else None
+        return trace(spectrogram, found, step) if spectrogram and found else None
+
+    def newest_of(self, point: RidgePoint) -> RidgePoint | None:
+        return self._trace(point, 1)
+
+    def start_of(self, point: RidgePoint) -> tuple[float, float | None]:
+        """A line's newest frequency. In a document, its first, and when it begins if not at the start."""
+        history = self._plots.timeline.history
+        document = history is not None and history.document
+        end = self._trace(point, -1 if document else 1) or point
         frequency_hz = self._pane.rounded_hz(float(self._pane.mapping.height(end.frequency_hz)))
         # The first columns of a file are blurred, so a line that begins in them was there from the start.
-        frame_s = spectrogram.grid.frame_size / spectrogram.samples.stream.sample_rate
-        late = (
-            history.document and end.time_s > history.extent()[0] + frame_s + _REACH_PX * self._plots.pixel_s
-        )
-        return frequency_hz, end.time_s - history.placement_at(end.time_s).offset_s if late else None
+        blurred_s = 1 / end.bin_hz + _REACH_PX * self._plots.pixel_s
+        if history is None or not document or end.time_s <= history.extent()[0] + blurred_s:
+            return frequency_hz, None
+        return frequency_hz, end.time_s - history.placement_at(end.time_s).offset_s
 
     def _offer_menu(self, point: QPointF, on_screen: QPointF) -> None:
         history, settings = self._plots.timeline.history, self.settings
@@ -115,7 +125,7 @@ class Pointer(QObject):
             reach_hz, digits = 2 * ridge.bin_hz, decimals_for(ridge.bin_hz / 10)
             band = tuple(round(ridge.frequency_hz + side * reach_hz, digits) for side in (-1, 1))
             ignoring = partial(self.change_wanted.emit, "ignore", (*(settings.ignore or ()), band))
-            menu.addAction("Follow this line", partial(self.line_chosen.emit, *self._end_of(ridge)))
+            menu.addAction("Follow this line", partial(self.line_chosen.emit, ridge))
             menu.addAction("Ignore this line", ignoring)
         if settings.start_hz is not None:
             menu.addAction(

@@ -6,6 +6,8 @@ import numpy as np
 
 from streamtrack.app.gui.plots.spectrogram import Spectrogram
 
+SAME_LINE_BINS = 1.5
+"""A track that is this near to a line is on it."""
 _REACH_ROWS = 5
 _PROMINENCE_DB = 16.0
 """Above the lower quartile of its surroundings. Noise is that high in about one bin in 100,000."""

@@ -23,6 +23,7 @@ from streamtrack.arrays import Records
 from streamtrack.settings import Settings
 
 _SCROLL_STEPS = 100_000
+_GROWTH_S = 0.15
 _REST_S = 0.3
 """A view that has been still for this long is drawn once more, with no short cuts."""
 
@@ -74,6 +75,7 @@ class Plots(QWidget):
         self._view: object = None
         self._progress: object = None
         self._settle_at = math.inf
+        self._drawn_from_s = self._next_growth_at = 0.0
 
     def arrange(self, theme: Theme) -> None:
         """Apply the theme and the layout's choices."""
@@ -125,6 +127,10 @@ class Plots(QWidget):
             (history and id(history.smoothed), settings, channel, timeline.span_s, pane.box.size()),
             (pane.view_hz, pane.framing, pane.reach_hz, [edge.value() for edge in pane.edges.values()]),
         )
+        # Drawing a file's track at every frame as it grows would slow the tracking down.
+        only_grown = view == self._view and history and history.document and not self.unfinished
+        if only_grown and timeline.from_s == self._drawn_from_s and time.monotonic() < self._next_growth_at:
+            return
         settle = self._view is None or (view, progress) == (self._view, self._progress)
         if (view, progress) != (self._view, self._progress):
             self._settle_at = time.monotonic() + _REST_S
@@ -136,6 +142,7 @@ class Plots(QWidget):
         moved_px = abs(self.rate.box.viewRange()[0][0] - timeline.from_s) / self.pixel_s
         creeping = view == self._view and 0 < moved_px < 1 and not (settle or self.unfinished)
         self._view, self._progress = view, progress
+        self._drawn_from_s, self._next_growth_at = timeline.from_s, time.monotonic() + _GROWTH_S
         due = (pane,) if creeping else self.panes
         for each in due:
             each.box.setXRange(timeline.from_s, timeline.to_s)

@@ -138,8 +138,8 @@ class Feed:
         if is_microphone(self.choice.name):
             input_devices(rescan=True)  # It may have been plugged in since PortAudio last looked.
         elif self._document:
-            self.view.history = self._document.open()
-            self.view.history.clear_rows()
+            history = self.view.history = self._document.open()
+            history.clear_rows()
         self._track()
 
     def _track(self) -> None:

@@ -88,8 +88,9 @@ class Session(QObject):
     def preparing_s(self) -> float | None:
         """How long a source has been opening or kernels have been compiling, if either is under way."""
         status = self.status
-        starting = self.running and not self.remote and (status is None or status.preparing_s is not None)
-        return time.monotonic() - self._asked_at if starting or self.pending is not None else None
+        if self.pending is not None or (self.running and not self.remote and status is None):
+            return time.monotonic() - self._asked_at
+        return status.preparing_s if status and self.running else None
 
     @property
     def chosen(self) -> Settings:
@@ -143,6 +144,8 @@ class Session(QObject):
             self.feed.stop()
             self.feed.view.history = None  # It is large, and the old pipeline waits for the cycle collector.
         outlets: list[Outlet] = [self.outputs.row_log, *[self.outputs.publisher] * (not choice.remote)]
+        if self.document and self.outputs.publisher.sink is None:
+            self._targets = TargetNumbers()  # Its ids are then those that the command line gives.
         feed = self.feed = Feed(choice, self.settings, outlets, self._notify, self._targets, self.document)
         feed.duration_s = self.document.duration_s if self.document else duration_s
         if self._followed and self._followed[0] == self.settings.start_hz:
@@ -171,10 +174,10 @@ class Session(QObject):
             if error:
                 self.source_failed.emit(error)
 
-    def follow(self, frequency_hz: float, from_s: float | None) -> None:
+    def follow(self, frequency_hz: float, from_s: float | None, window: float | str) -> None:
         """Follow the line that is at this frequency now, or in a document, at ``from_s``."""
         self._followed = None if from_s is None else (frequency_hz, from_s)
-        self.change(start_hz=frequency_hz)
+        self.change(start_hz=frequency_hz, window=window)
 
     def change(self, **values: Any) -> None:
         """Change some settings, given as values or as the text of their flags."""
