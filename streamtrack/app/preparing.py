@@ -49,6 +49,4 @@ def warm_up(settings: Settings) -> None:
 
 
 def preparing_text(elapsed_s: float) -> str:
-    return (
-        f"compiling for these settings, {elapsed_s:.0f} s so far; that is done once, usually within a minute"
-    )
+    return f"compiling, {elapsed_s:.0f} s so far; it is done once, and usually takes under a minute"

@@ -71,7 +71,7 @@ class Frame(QMainWindow):
         rows.addWidget(self.selection_bar)
         for box in (column, side, row, rows):
             box.setContentsMargins(0, 0, 0, 0)
-            box.setSpacing(0)
+            box.setSpacing(6 if box is side else 0)
         self.setCentralWidget(whole)
         self.setStatusBar(self.status_bar)
         self.setAcceptDrops(True)

@@ -51,11 +51,17 @@ def layout_path() -> Path:
 
 
 def load_layout(path: Path) -> WindowLayout:
-    """The stored layout, or the default one if the file is missing, damaged or from a newer version."""
+    """The stored layout, with defaults for wrong values, and for a file that is missing, damaged or newer."""
     try:
-        return msgspec.convert(read_toml(path, FORMAT_VERSION), WindowLayout)
-    except (SettingsError, msgspec.ValidationError):
+        table = read_toml(path, FORMAT_VERSION)
+    except SettingsError:
         return WindowLayout()
+    usable: dict[str, object] = {}
+    for name, value in table.items():
+        with contextlib.suppress(msgspec.ValidationError):
+            msgspec.convert({name: value}, WindowLayout)
+            usable[name] = value
+    return msgspec.convert(usable, WindowLayout)
 
 
 def save_layout(layout: WindowLayout, path: Path) -> None:

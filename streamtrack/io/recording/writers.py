@@ -128,7 +128,7 @@ def _iso_time(unix_time: float | None) -> str | None:
 
 
 class _EncoderOutput:
-    """Stands for the encoder's file. libFLAC writes its header, and then one whole frame in each call."""
+    """Stands for the encoder's file. In practice, libFLAC writes one whole frame in each call."""
 
     def __init__(self) -> None:
         self.header = b""

@@ -208,6 +208,11 @@ def test_a_damaged_or_newer_layout_gives_the_default(tmp_path, stored):
     assert load_layout(tmp_path / "monitor.toml") == WindowLayout()
 
 
+def test_one_wrong_value_leaves_the_other_choices(tmp_path):
+    (tmp_path / "monitor.toml").write_text('radar_unit = "MPH"\ntheme = "light"\ncontrast = -3')
+    assert load_layout(tmp_path / "monitor.toml") == WindowLayout(theme="light", contrast=-3)
+
+
 def test_settings_from_a_peer_keep_only_what_makes_sense_here():
     settings = remote_settings(
         {

@@ -51,9 +51,8 @@ class Transport:
         gain = 0.5 / samples.peak if samples.peak and not _FAINTEST < samples.peak <= 2 else 1.0
 
         def read(first: int, last: int) -> NDArray[Any]:
-            return np.multiply(
-                samples.read(span.start + first, span.start + last, channel).real, gain, dtype=float
-            )
+            part = samples.read(span.start + first, span.start + last, channel)
+            return gain * np.asarray(part.real, np.float64)
 
         if span:
             playback = Playback(read, len(span), speed * samples.stream.sample_rate, self._notify)
