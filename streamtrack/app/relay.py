@@ -33,7 +33,7 @@ def remote_alarms(events: Iterable[Mapping[str, Any]]) -> list[Alarm]:
     for event in (event for event in events if event.get("kind") in ("alarm", "alarm_over")):
         with suppress(msgspec.ValidationError):
             end_s = event.get("time_s") if event["kind"] == "alarm_over" else None
-            alarm = msgspec.convert({**event, "end_s": end_s}, Alarm)
+            alarm = msgspec.convert({**event, "start_s": event.get("since_s"), "end_s": end_s}, Alarm)
             if alarm.cause in CAUSES and abs(alarm.start_s) + abs(alarm.end_s or 0) < _LATEST_S:
                 alarms.append(alarm)
     return alarms

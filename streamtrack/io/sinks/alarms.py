@@ -51,7 +51,9 @@ class Alarm:
 
     def as_event(self) -> dict[str, Any]:
         kind, time_s = ("alarm", self.start_s) if self.end_s is None else ("alarm_over", self.end_s)
-        return {"kind": kind, "time_s": time_s} | {k: v for k, v in vars(self).items() if k != "end_s"}
+        # Every message has a ``start_s`` already, which is its stream's.
+        rest = {name: value for name, value in vars(self).items() if name not in ("start_s", "end_s")}
+        return {"kind": kind, "time_s": time_s, "since_s": self.start_s} | rest
 
 
 @dataclass

@@ -89,6 +89,8 @@ def test_alarms_are_logged_published_and_summed_up_in_a_batch(command, launch):
         (kind, cause) for cause in ("frequency", "lock") for kind in ("alarm", "alarm_over")
     ]
     assert [event["time_s"] for event in events] == pytest.approx([1, 2, 2, 3], abs=0.06)
+    assert [event["since_s"] for event in events] == pytest.approx([1, 1, 2, 2], abs=0.06)
+    assert {event["start_s"] for event in events} == {0}
     assert (events[1]["limit"], events[1]["value"]) == pytest.approx((1200, 1500), rel=0.03)
     assert {alarm["cause"] for alarm in listed} == {"frequency", "lock"}
     said = process.communicate(timeout=PATIENCE_S)[1]

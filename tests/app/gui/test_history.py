@@ -110,8 +110,16 @@ def test_two_targets_that_live_together_never_share_a_colour():
 
 
 def test_a_peer_s_events_give_only_alarms_that_make_sense():
-    good = {"kind": "alarm", "time_s": 1.0, "cause": "lock", "channel": 0, "start_s": 1.0, "ended": False}
-    wrong = [{"kind": "birth"}, {"cause": "<b>"}, {"start_s": "now"}, {"start_s": np.nan}, {"value": []}]
+    good = {
+        "kind": "alarm",
+        "time_s": 1.0,
+        "cause": "lock",
+        "channel": 0,
+        "since_s": 1.0,
+        "start_s": 0.0,
+        "ended": False,
+    }
+    wrong = [{"kind": "birth"}, {"cause": "<b>"}, {"since_s": "now"}, {"since_s": np.nan}, {"value": []}]
     assert [alarm.start_s for alarm in remote_alarms([good, *(good | it for it in wrong)])] == [1.0]
 
 
