@@ -157,7 +157,8 @@ class Monitor(Frame):
             self._draw(history, settings, playhead_s)
         self.notice.place()
         due = time.monotonic() >= self._figures_due
-        target = self.plots.selection.target if self.plots.selection else None
+        raised = self._announced if self._announced and self._announced.end_s is None else None
+        target = next((it.target for it in (self.plots.selection, raised) if it), None)
         row = (
             leading_row(history, settings, self.channel, playhead_s, target)
             if due or settings.musical

@@ -109,6 +109,12 @@ def test_an_alarm_set_in_the_user_s_unit_is_shown_logged_published_and_replayed(
     assert driver.session.transport.playhead_s is None and driver.plots.timeline.to_s > 15
 
 
+def test_the_large_figures_turn_to_the_target_that_raised_an_alarm(monitor, transmitter):
+    driver = monitor(transmitter.endpoint, tracks=2, alarm_hz=[500, 1200], **WHISTLE)
+    transmitter.send(driver, sweep(2, 700, 0) + np.r_[np.zeros(RATE), sweep(1, 1500, 0, 0.2, 0)])
+    driver.wait(lambda: abs(driver.shown_hz() - 1500) < 2)
+
+
 def test_a_file_s_alarms_are_listed_and_a_click_selects_one(monitor, tmp_path):
     path = write_wav(tmp_path / "a.wav", np.r_[sweep(3, 700, 0), sweep(1, amplitude=0), sweep(2, 700, 0)])
     driver = monitor(path, alarm_unlocked_s=0.5, **WHISTLE)
