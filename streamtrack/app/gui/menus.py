@@ -13,7 +13,7 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QMessageBox
 from streamtrack import __version__
 from streamtrack.app.gui.commands import Commands
 from streamtrack.app.gui.frame import Frame
-from streamtrack.app.gui.stretch import Stretch
+from streamtrack.app.gui.stretch import StretchCommands
 from streamtrack.app.gui.tools import Tools, literal
 from streamtrack.app.gui.units import NOTES
 from streamtrack.io.sinks.publisher import PublisherSink
@@ -39,7 +39,7 @@ The menus list the keys."""
 class Menus:
     """``actions`` holds every action by name."""
 
-    def __init__(self, window: Frame, commands: Commands, stretch: Stretch) -> None:
+    def __init__(self, window: Frame, commands: Commands, stretch: StretchCommands) -> None:
         self._window, self._commands, self._stretch = window, commands, stretch
         self.actions: dict[str, QAction] = {}
         self._devices: list[QAction] = []

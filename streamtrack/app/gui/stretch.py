@@ -25,7 +25,7 @@ _LEAST_LEAD_IN_WINDOWS = 3
 _GONE = "what set that alarm off has left the history; use Record to keep everything"
 
 
-class Stretch(QObject):
+class StretchCommands(QObject):
     changed = pyqtSignal(arguments=[])
     """There is something new to show."""
 

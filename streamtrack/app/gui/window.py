@@ -16,7 +16,7 @@ from streamtrack.app.gui.menus import Menus
 from streamtrack.app.gui.panels.lists import show_alarms, show_targets
 from streamtrack.app.gui.panels.readout import STEADY_S, leading_row
 from streamtrack.app.gui.plots.stack import tells_targets_apart
-from streamtrack.app.gui.stretch import Stretch
+from streamtrack.app.gui.stretch import StretchCommands
 from streamtrack.app.gui.theme import theme_named
 from streamtrack.app.messages import printable
 from streamtrack.app.preparing import PATIENCE_S, preparing_text
@@ -45,7 +45,7 @@ class Monitor(Frame):
         self._figures_due = 0.0
         self._heard: tuple[object, float] = (None, 0.0)
         self.commands = Commands(self)
-        self.stretch, self.following = Stretch(self), Following(self)
+        self.stretch, self.following = StretchCommands(self), Following(self)
         self.menus = Menus(self, self.commands, self.stretch)
         self.autoplay = True
         """Whether anyone is there to hear a file that opens."""

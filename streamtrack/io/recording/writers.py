@@ -13,7 +13,6 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from streamtrack import __version__
 from streamtrack.errors import StreamtrackError
 from streamtrack.io.recording.names import recording_files
 from streamtrack.io.recording_log import LOG_BYTES, TAG, Gap, RecordingLog
@@ -249,7 +248,7 @@ class SigmfWriter(SampleWriter):
             "core:sample_rate": log.sample_rate,
             "core:num_channels": self.columns // (2 if log.iq else 1),
             "core:version": "1.2.0",
-            "core:recorder": f"streamtrack {__version__}",
+            "core:recorder": "streamtrack",
             "core:extensions": [{"name": "streamtrack", "version": "1.0.0", "optional": True}],
             "streamtrack:start_s": log.start_s,
             "streamtrack:first_channel": log.first_channel,
