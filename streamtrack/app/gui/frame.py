@@ -56,7 +56,8 @@ class Frame(QMainWindow):
         self.side = QWidget()
         self.side.setFixedWidth(self.controls.width())
         side = QVBoxLayout(self.side)
-        for part in (self.alarm_list, self.target_list, self.controls):
+        # The lists come last, so that no setting moves from under the mouse when they appear or grow.
+        for part in (self.controls, self.target_list, self.alarm_list):
             side.addWidget(part)
         side.addStretch(0)
         side.setStretchFactor(self.controls, 1)

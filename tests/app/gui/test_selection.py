@@ -110,6 +110,7 @@ def test_targets_have_colours_ids_and_a_list_that_selects_them(monitor, tmp_path
     late = sweep(3, 1400, 0, 0.3, 0) * (np.arange(3 * RATE) > RATE)
     driver = opened(monitor, tmp_path, sweep(3, 700, 0, 0.4) + late, tracks=2)
     listing = driver.window.target_list
+    assert listing.isVisible() and driver.window.controls.y() == 0
     assert [float(line.texts[3]) for line in listing.lines] == pytest.approx([700, 1400], abs=2)
     drawn = {line.colour.name(): np.nanmedian(line.heights) for line in driver.pane.tracks}
     assert [drawn[line.colour] for line in listing.lines] == pytest.approx([700, 1400], abs=2)

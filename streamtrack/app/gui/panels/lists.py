@@ -27,7 +27,7 @@ class ListLine(NamedTuple):
 
 
 class Listing(QTreeWidget):
-    """It comes with its first lines, and then only grows, so that the settings below it keep their places."""
+    """It comes with its first lines, and then only grows, so that the panel does not flicker."""
 
     chosen = pyqtSignal(object, arguments=["subject"])
 
