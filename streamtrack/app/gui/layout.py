@@ -33,6 +33,14 @@ class WindowLayout(msgspec.Struct):
     harmonic_lines: bool = False
     whole_live_track: bool = False
     paced_files: bool = True
+    """Sound files start playing when they open."""
+    musical_unit: Literal["Notes", "Hz"] = "Notes"
+    radar_unit: Literal["m/s", "km/h", "mph", "knots", "Hz"] = "m/s"
+    plain_unit: Literal["Hz", "RPM"] = "Hz"
+    slowing: Literal["1", "2", "10"] = "1"
+    """How many times slower than life sound is played."""
+    spectrum: bool = False
+    contrast: Annotated[int, msgspec.Meta(ge=-10, le=10)] = 0
     folder: str = ""
     stream_endpoint: str = "tcp://127.0.0.1:5555"
     estimates_endpoint: str = "tcp://127.0.0.1:5556"
@@ -43,11 +51,17 @@ def layout_path() -> Path:
 
 
 def load_layout(path: Path) -> WindowLayout:
-    """The stored layout, or the default one if the file is missing, damaged or from a newer version."""
+    """The stored layout, with defaults for wrong values, and for a file that is missing, damaged or newer."""
     try:
-        return msgspec.convert(read_toml(path, FORMAT_VERSION), WindowLayout)
-    except (SettingsError, msgspec.ValidationError):
+        table = read_toml(path, FORMAT_VERSION)
+    except SettingsError:
         return WindowLayout()
+    usable: dict[str, object] = {}
+    for name, value in table.items():
+        with contextlib.suppress(msgspec.ValidationError):
+            msgspec.convert({name: value}, WindowLayout)
+            usable[name] = value
+    return msgspec.convert(usable, WindowLayout)
 
 
 def save_layout(layout: WindowLayout, path: Path) -> None:

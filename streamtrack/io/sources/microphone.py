@@ -3,14 +3,22 @@
 import queue
 import time
 from collections import Counter
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.errors import SettingsError, StreamtrackError
-from streamtrack.io.sources.devices import Device, DeviceWatch, NoSuchDevice, find_device, portaudio
+from streamtrack.io.sources.devices import (
+    Device,
+    DeviceWatch,
+    NoSuchDevice,
+    find_device,
+    in_use,
+    portaudio,
+    portaudio_lock,
+)
 from streamtrack.io.stream import Chunk, Notify, Stream
 
 BLOCK_S = 0.01
@@ -92,6 +100,7 @@ class Microphone:
         self._device: Device | None = None
         self._watch: DeviceWatch | None = None
         self._input: Any = None
+        self._use = ExitStack()
         self._buffer: Buffer | None = None
         self._resuming = self._resumed = False
         self._retry_s = self._complain_s = 0.0
@@ -135,16 +144,18 @@ class Microphone:
             after_loss, self._resuming = status.input_overflow or self._resuming, False
             buffer.put(samples, after_loss, time.monotonic())
 
+        self._use.enter_context(in_use())
         try:
-            self._input = sounddevice.InputStream(
-                device=device.number,
-                samplerate=stream.sample_rate,
-                channels=stream.channels,
-                dtype="float32",
-                blocksize=max(1, round(BLOCK_S * stream.sample_rate)),
-                latency=DEVICE_BUFFER_S,
-                callback=receive,
-            )
+            with portaudio_lock:
+                self._input = sounddevice.InputStream(
+                    device=device.number,
+                    samplerate=stream.sample_rate,
+                    channels=stream.channels,
+                    dtype="float32",
+                    blocksize=max(1, round(BLOCK_S * stream.sample_rate)),
+                    latency=DEVICE_BUFFER_S,
+                    callback=receive,
+                )
             self._input.start()
         except (sounddevice.PortAudioError, OverflowError) as error:
             self.close()
@@ -163,7 +174,10 @@ class Microphone:
         """Systems differ in their error for a bad rate, so only a trial tells it from a busy device."""
         sounddevice = portaudio()
         try:
-            sounddevice.InputStream(device.sample_rate, device=device.number, channels=self._channels).close()
+            with portaudio_lock:
+                sounddevice.InputStream(
+                    device.sample_rate, device=device.number, channels=self._channels
+                ).close()
         except sounddevice.PortAudioError:
             return False
         return True
@@ -224,4 +238,6 @@ class Microphone:
     def close(self) -> None:
         opened, self._input = self._input, None
         if opened is not None:
-            opened.close(ignore_errors=True)
+            with portaudio_lock:
+                opened.close(ignore_errors=True)
+        self._use.close()
