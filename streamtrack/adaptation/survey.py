@@ -69,6 +69,8 @@ class Survey:
         """As it was at the last look, if the tracker was locked."""
         self._idle = 0
         """The looks since the tracker last followed anything."""
+        self._most = 0.0
+        """The most power that a line could have had at the last look."""
         self._rich = 0
         """The looks in a row at which a pitch's loudest line lay above its modelled harmonics."""
         self._unfollowed = 0
@@ -166,15 +168,14 @@ class Survey:
     ) -> dict[int, Lines]:
         """Leave out the scales that could not change the choice, given the power of the input."""
         tuning = self._tuning
-        most = most_power(recent, self._channel, fresh + self._scales.input_samples(max(self._scale, 0)))
+        self._most = most = most_power(
+            recent, self._channel, fresh + self._scales.input_samples(max(self._scale, 0))
+        )
         if most < tuning.faint * max(self._loudest):
             return {}
-        share = tuning.plenty_for_series if locked and not self._is_lone() else tuning.too_little
+        share = tuning.plenty_for_series if locked and self.choice.pitched else tuning.enough
         enough = share * most / (2 if self._scales.plan.iq else 1) if self._scale == 0 else math.inf
         return self._scales.look(recent, self._channel, fresh, gains, ended, enough)
-
-    def _is_lone(self) -> bool:
-        return self._scales.first_harmonics == 1 or self.choice.harmonics == 1
 
     def _count_unfollowed(self, tracker: Followed, power: float) -> None:
         """A voice is clear at times, or else too weak to show. A line that is always weak is none."""
@@ -235,7 +236,7 @@ class Survey:
 
     def _best_scale(self, powers: dict[int, float]) -> int:
         tuning, explained, best = self._tuning, self._explained, max(self._explained.values())
-        lone = self._is_lone()
+        lone = self._scales.first_harmonics == 1 or self.choice.harmonics == 1
         if self._usual_will_do(lone, best):
             return 0
         if explained[self._scale] >= tuning.too_little * best:
@@ -278,7 +279,9 @@ class Survey:
                 return 0.0
             if self._learnt.model:  # The filter's memory is as long as it need be.
                 return max(list(self._followed)[-_PERIODS_HELD:]) * tuning.keep_line_from_longer
-            return max(list(self._followed)[-_PERIODS_HELD_ALONE:]) * tuning.keep_unlearnt_from_longer
+            lately = max(list(self._followed)[-_PERIODS_HELD_ALONE:])
+            buried = lately < tuning.buried * self._most  # Much of what is followed is then noise.
+            return lately * (tuning.keep_buried_from_longer if buried else tuning.keep_line_from_longer)
         if rival > 0:
             steady = longest >= self._scale + _STEADY_SCALES
             return max(self._followed) * (

@@ -84,8 +84,10 @@ class SurveyTuning(NamedTuple):
     keep_series_from_longer: float = 0.8
     keep_series_from_steady: float = 0.25
     keep_line_from_longer: float = 1.2
-    keep_unlearnt_from_longer: float = 0.4
+    keep_buried_from_longer: float = 0.4
     """A scale is kept while this share of what its tracker has followed is more than its rival explains."""
+    buried: float = 0.2
+    """A line is buried in noise if it has less than this share of the input's power."""
     faint: float = 0.01
     """Lines this far below the recent ones are background, such as hum in a pause."""
     pause: float = 0.4

@@ -37,8 +37,6 @@ NOTES_HZ = (30.0, 4300.0)
 """From B0 to C8."""
 VOICE_HZ = (60.0, 1450.0)
 LEAST_PITCHED_RATE = 2000
-_PITCHED_RATE = 9600
-"""It holds C8, and the network's spectra are half the size that they would be at a little more."""
 _PITCHED_SPAN = 4
 """A band with a smaller ratio than this between its edges was chosen for one line."""
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band that one time scale serves well.
@@ -159,8 +157,6 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     blocks_per_hop = max(1, round(hop_s / step_s))
     block_s = hop_s / blocks_per_hop
     rate, shift_hz = _needed_rate(settings, sample_rate, iq, fmin, fmax, harmonics, window_s)
-    if choice.pitched and settings.decimate:
-        rate = min(rate, _PITCHED_RATE)
     single = _is_open(settings) and not iq and shift_hz == 0 and fmin > 0
     pitched = single and (choice.pitched or settings.preset in _PITCHED_PRESETS)
     block_samples, ratio = _fit_block(block_s * sample_rate, sample_rate / rate, 6 if pitched else 1)

@@ -169,7 +169,7 @@ class Scheduler:
     def flush(self) -> None:
         if self._scales and self.position > self._surveyed:
             self._survey(self._scales, ended=True)
-        self._run_each(lambda assignment: assignment.engine.flush(), 0)
+        self._run_each(lambda assignment: assignment.engine.flush(), self.position * self.channels)
         for queue in (self.live, self.smoothed):
             queue.release(self.position / self.sample_rate)
 
@@ -242,10 +242,10 @@ class Scheduler:
             if locked:
                 self._last_locked[channel] = self.position
             if survey.due(self._recent, fresh, followed):
-                before = survey.choice
+                before = survey.choice._replace(window_s=survey.choice.window_s or scales.window_s(0))
                 learnt = Learnt(engine.adapter.has_overtones(lane), engine.adapter.has_learnt(lane))
                 survey.revise(self._recent, fresh, followed, learnt, ended)
-                if survey.choice != before:
+                if survey.choice.window_s and survey.choice != before:
                     self._replan(scales, channel, survey.choice)
 
     def _replan(self, scales: SurveyScales, channel: int, choice: Choice) -> None:
