@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -46,7 +47,8 @@ def observe(layers: dict[str, Singles], seed: tuple[int, ...]) -> list[Floats]:
     hop = round(plan.hop_s * plan.sample_rate)
     tables = np.zeros((2, len(samples) // hop, SIGNS + 1))
     for start in range(0, len(samples), hop):
-        both, state = engine.process(samples[start : start + hop, None]), Packed(engine.state)
+        both = engine.process(samples[start : start + hop, None])
+        state: Any = Packed(engine.state)
         for table, (first, rows) in zip(tables, both, strict=True):
             if len(rows):
                 last = first + len(rows) - 1

@@ -1,6 +1,6 @@
 """Clips as a tracker's detector would get them, and stretches of their features for training."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -113,7 +113,7 @@ def draw_clip(seed: tuple[int, ...]) -> Clip:
 
 
 @jit
-def _measure(analysers: _Analysers, memory: Records, samples: Floats, ends: Floats, out: Features) -> None:
+def _measure(analysers: _Analysers, memory: Records, samples: Floats, ends: Indices, out: Features) -> None:
     """The steps before those that are wanted still pass through the memory."""
     skipped = len(ends) - len(out.cells)
     for step, end in enumerate(ends):
@@ -131,7 +131,8 @@ def features_of(clip: Clip, start: int, count: int) -> Features:
     shapes = (CELL_FEATURES, CELLS), (PERIOD_ROWS, CANDIDATES), (OVERALL_FEATURES,)
     out = Features(*(np.empty((count, *shape), np.float32) for shape in shapes))
     ends = before + 1 + clip.step_samples * np.arange(start + count)
-    _measure(Packed(analysers), np.zeros(1, SPECTRAL_MEMORY), samples, ends, out)
+    packed: Any = Packed(analysers)
+    _measure(packed, np.zeros(1, SPECTRAL_MEMORY), samples, ends, out)
     return out
 
 
