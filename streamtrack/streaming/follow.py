@@ -223,7 +223,7 @@ def follow_paths(
     first = _first_doubt(spec, tuning, candidates, channel, step)
     if first <= step:
         for frame in range(first, step + 1):
-            changed = frame > first
+            changed = frame > first or adapter.function != 0  # An adapter may have another model by now.
             for order in channel.marks[frame_slot(spec, len(channel.marks), frame - 1)]:
                 changed, order["start_hz"] = changed or not math.isnan(order["start_hz"]), math.nan
             _review(spec, adapter, channel, index, frame - 1)
