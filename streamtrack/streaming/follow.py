@@ -223,9 +223,10 @@ def follow_paths(
     first = _first_doubt(spec, tuning, candidates, channel, step)
     if first <= step:
         for frame in range(first, step + 1):
-            changed = frame > first or adapter.function != 0  # An adapter may have another model by now.
-            for order in channel.marks[frame_slot(spec, len(channel.marks), frame - 1)]:
-                changed, order["start_hz"] = changed or not math.isnan(order["start_hz"]), math.nan
+            orders, changed = channel.marks[frame_slot(spec, len(channel.marks), frame - 1)], frame > first
+            for order in orders:  # A learnt model may have been given up since the step ran.
+                changed = changed or order["learnt"] or not math.isnan(order["start_hz"])
+                order["start_hz"] = math.nan
             _review(spec, adapter, channel, index, frame - 1)
             if changed:
                 _run_step(spec, tuning, channel, frame)
