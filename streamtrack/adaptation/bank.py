@@ -21,7 +21,7 @@ MOST_MODELS = 80
 BANK = np.dtype(
     [
         ("mean", np.float64, (STATES, MOST_MODELS)),
-        ("covariance", np.float64, (STATES, STATES, MOST_MODELS)),
+        ("covariance", np.float64, (STATES, STATES, MOST_MODELS)),  # Only the upper triangle is used.
         ("score", np.float64, MOST_MODELS),  # The log-likelihood, less that of the chosen model.
         ("log_memory", np.float64, MOST_MODELS),  # The log of the cells that the filter averages over.
         ("cells", np.int64, MOST_MODELS),  # How long the history has been in this model.
@@ -66,7 +66,7 @@ def restart_stragglers(bank: np.void, models: Models, tuning: AdaptationTuning, 
             score[model], bank["cells"][model] = floor, 0
             for i in range(STATES):
                 mean[i, model] = mean[i, chosen]
-                for j in range(STATES):
+                for j in range(i, STATES):
                     covariance[i, j, model] = covariance[i, j, chosen]
         if not covariance[SMOOTH, SMOOTH, model] > 0:
             covariance[SMOOTH, SMOOTH, model] = covariance[2, 2, model] ** 2 / covariance[1, 1, model]
@@ -82,21 +82,20 @@ def predict(bank: np.void, models: Models, scale: float, phase_noise: float) -> 
     for i in range(STATES):
         for model in range(count):
             covariance[i, SMOOTH, model] *= accelerates[model]
-        for model in range(count):
-            covariance[SMOOTH, i, model] *= accelerates[model]
     # Horner's scheme moves a polynomial's origin by additions alone.
     for lowest in range(STATES - 1):
         for i in range(STATES - 2, lowest - 1, -1):
             for model in range(count):
                 mean[i, model] += mean[i + 1, model]
-            for j in range(STATES):
-                for model in range(count):
-                    covariance[i, j, model] += covariance[i + 1, j, model]
-            for j in range(STATES):
+                covariance[i, i, model] += 2 * covariance[i, i + 1, model] + covariance[i + 1, i + 1, model]
+            for j in range(i):
                 for model in range(count):
                     covariance[j, i, model] += covariance[j, i + 1, model]
+            for j in range(i + 1, STATES):
+                for model in range(count):
+                    covariance[i, j, model] += covariance[i + 1, j, model]
     for i in range(STATES):
-        for j in range(STATES):
+        for j in range(i, STATES):
             for model in range(count):
                 covariance[i, j, model] += scale * noise[i, j, model]
     for model in range(count):
@@ -137,15 +136,13 @@ def update(
         score[model] += 0.5 * math.log(variance * weights[model])
     for i in range(STATES):
         for model in range(count):
-            scratch[i, model] = covariance[i, 0, model]
+            scratch[i, model] = covariance[0, i, model]
     for i in range(STATES):
         for model in range(count):
             mean[i, model] += scratch[i, model] * weights[model] * errors[model]
-        for j in range(i + 1):
+        for j in range(i, STATES):
             for model in range(count):
                 covariance[i, j, model] -= scratch[i, model] * scratch[j, model] * weights[model]
-            for model in range(count):
-                covariance[j, i, model] = covariance[i, j, model]
 
 
 @jit(inner=True, fastmath=_FAST)

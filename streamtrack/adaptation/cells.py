@@ -11,6 +11,7 @@ from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.jit import jit
 from streamtrack.filters.rings import FilterSpec, frequency_index, in_hertz
 
+_TILE = 64
 OSCILLATOR = np.dtype(
     [
         ("order", np.float64),  # Its multiple of the fundamental.
@@ -19,9 +20,10 @@ OSCILLATOR = np.dtype(
         ("bend", np.float64),  # The change of that in a sample.
         ("measured", np.complex128),  # The phasor at the cell's centre.
         ("missed", np.float64),  # The square of how far the belief was from that.
-        ("turned", np.complex128),  # Scratch, as are the next two.
+        ("turned", np.complex128),  # Scratch, as is the rest.
         ("turn", np.complex128),
         ("turn_change", np.complex128),
+        ("tile", np.float64, (4, _TILE)),  # The parts of `turned` at each sample, then of the errors.
     ]
 )
 
@@ -51,6 +53,36 @@ def take_beliefs(spec: FilterSpec, state: Floats, stride: int, oscillators: Reco
 
 
 @jit(inner=True, fastmath={"reassoc", "contract"})
+def _measure_tile(samples: Floats, stride: int, oscillators: Records) -> tuple[float, int]:
+    """Add what the beliefs miss to each ``measured``. Returns the errors' energy and their number."""
+    errors, last, length = oscillators[0]["tile"], samples.shape[1] - 1, -(-len(samples) // stride)
+    for index in range(length):  # A real sample is the imaginary part.
+        errors[2, index], errors[3, index] = samples[index * stride, 0], samples[index * stride, last]
+    for oscillator in oscillators:
+        tile, turned, turn = oscillator["tile"], oscillator["turned"], oscillator["turn"]
+        believed, change = oscillator["believed"], oscillator["turn_change"]
+        for index in range(length):
+            tile[0, index], tile[1, index] = turned.real, turned.imag
+            errors[2, index] -= (believed * turned).real
+            errors[3, index] -= (believed * turned).imag
+            turned, turn = turned * turn, turn * change
+        oscillator["turned"], oscillator["turn"] = turned, turn
+    energy, count = 0.0, 0
+    for index in range(length):
+        present = errors[3, index] == errors[3, index]
+        real, imag = errors[2, index] * last if present else 0.0, errors[3, index] if present else 0.0
+        errors[2, index], errors[3, index] = real, imag
+        energy, count = energy + real**2 + imag**2, count + present
+    for oscillator in oscillators:
+        tile, real, imag = oscillator["tile"], 0.0, 0.0
+        for index in range(length):
+            real += errors[2, index] * tile[0, index] + errors[3, index] * tile[1, index]
+            imag += errors[3, index] * tile[0, index] - errors[2, index] * tile[1, index]
+        oscillator["measured"] += complex(real, imag)
+    return energy, count
+
+
+@jit(inner=True, fastmath={"reassoc", "contract"})
 def measure_cell(
     samples: Floats, stride: int, start: float, centre: float, oscillators: Records
 ) -> tuple[float, int]:
@@ -65,23 +97,10 @@ def measure_cell(
         oscillator["turn"] = _unit(stride * (speed + bend * (start + 0.5 * stride)))
         oscillator["turn_change"] = _unit(stride**2 * bend)
         oscillator["measured"] = 0
-    iq, energy, count = samples.shape[1] == 2, 0.0, 0
-    for index in range(0, len(samples), stride):
-        expected = 0j
-        for oscillator in oscillators:
-            expected += oscillator["believed"] * oscillator["turned"]
-        if iq:
-            error = complex(samples[index, 0], samples[index, 1]) - expected
-        else:
-            error = complex(0.0, samples[index, 0] - expected.imag)
-        if math.isnan(samples[index, 0]):
-            error = 0j
-        else:
-            energy, count = energy + error.real**2 + error.imag**2, count + 1
-        for oscillator in oscillators:
-            oscillator["measured"] += error * oscillator["turned"].conjugate()
-            oscillator["turned"] *= oscillator["turn"]
-            oscillator["turn"] *= oscillator["turn_change"]
+    energy, count = 0.0, 0
+    for first in range(0, len(samples), _TILE * stride):
+        more, present = _measure_tile(samples[first : first + _TILE * stride], stride, oscillators)
+        energy, count = energy + more, count + present
     if count == 0:
         return 0.0, 0
     numbers, left = count * samples.shape[1], energy

@@ -9,6 +9,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from streamtrack.adaptation.compass import Compass
 from streamtrack.adaptation.scales import SurveyScales, most_power
 from streamtrack.adaptation.tuning import SurveyTuning
 from streamtrack.conditioning.plan import MOST_AUTO_HARMONICS, NOTES_HZ, Choice, suits_voices
@@ -34,6 +35,8 @@ class Followed(NamedTuple):
     """Whether most of its rows were."""
     power: float
     """Their mean squared amplitude, counting only locked tracks."""
+    frequency_hz: float
+    """Their mean, or 0 if none was locked."""
     calm: bool
     """Whether it holds a strong, lone line, and nothing else that it hears has changed."""
 
@@ -71,8 +74,7 @@ class Survey:
         """The looks since the tracker last followed anything."""
         self._most = 0.0
         """The most power that a line could have had at the last look."""
-        self._rich = 0
-        """The looks in a row at which a pitch's loudest line lay above its modelled harmonics."""
+        self._compass = Compass(self._tuning)
         self._unfollowed = 0
         """For how many looks in a row the last pitched plan had a line that it ignored, or that was weak."""
 
@@ -84,6 +86,10 @@ class Survey:
         """
         locked, followed = tracker.locked, tracker.power
         self._resting -= 1
+        if self.choice.pitched and locked:
+            self._compass.follow(tracker.frequency_hz)
+            if self._compass.is_voice != self.choice.voice:
+                self._resting = 0
         chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
         if locked and self._scales.settings.tracks > 1 and self._heard:
@@ -122,8 +128,8 @@ class Survey:
             self._start_afresh()
         if self.choice.pitched:
             self._peaks_hz.extend(lines.peak_hz for lines in seen.values() if lines.power)
-            if self._rich < self._tuning.rich_looks and locked and self._learnt.overtones:
-                self._rich = self._rich + 1 if powers.get(0, 0.0) > self._tuning.change * followed else 0
+            least = max(self._tuning.change * followed, self._pause_power())
+            self._compass.hear(self._is_clear(0) and powers[0] > least)
             self._count_unfollowed(tracker, max(powers.values(), default=0.0))
             if self._unfollowed >= self._tuning.patience:  # What the network half followed holds no scale.
                 self._followed.clear()
@@ -192,8 +198,10 @@ class Survey:
 
     def _is_pause(self, recent: RecentInput, fresh: int) -> bool:
         """Whether a voice or an instrument that was being followed has only drawn breath."""
-        least = self._tuning.pause * max(self._followed, default=0.0)
-        return self.choice.pitched and most_power(recent, self._channel, fresh) < least
+        return self.choice.pitched and most_power(recent, self._channel, fresh) < self._pause_power()
+
+    def _pause_power(self) -> float:
+        return self._tuning.pause * max(self._followed, default=0.0)
 
     def _hears_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
         """Whether a far louder line has begun. The tracker cannot tell, since it may be outside its band."""
@@ -335,8 +343,7 @@ class Survey:
         if self._scales.band_given:
             lowest_hz = reach_hz = 0.0
         if self._may_be_pitched(harmonics):
-            rich = self._rich >= self._tuning.rich_looks
-            self.choice = Choice(window_s, MOST_AUTO_HARMONICS if rich else None, pitched=True)
+            self.choice = Choice(window_s, pitched=True, voice=self._compass.is_voice)
         else:
             self.choice = Choice(window_s, harmonics, lowest_hz, reach_hz)
         if (self.choice.window_s, self.choice.harmonics) != (before.window_s, before.harmonics):

@@ -114,5 +114,9 @@ class SurveyTuning(NamedTuple):
     """The looks for which what is no voice or note is ignored: at first, and after a change."""
     foreground: float = 0.3
     """A lone line that has this share of the input's power is not ignored."""
-    rich_looks: float = 2.0
-    """A pitch gets more harmonics once its loudest line has outweighed what is followed so often in a row."""
+    voice_move: float = 0.01
+    """A voice's pitch usually changes by more than this share from one period to the next."""
+    voice_margin: float = 0.1
+    """A pitch that is within this share of a voice's lowest, or twice that of its highest, may soon leave."""
+    missed_looks: float = 3.0
+    """A sound is no voice if its loudest line has outweighed what is followed so often in a row."""

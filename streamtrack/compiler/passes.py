@@ -5,11 +5,50 @@ takes 1.3 times as long to compile (``python -m benchmarks.compiler``).
 """
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.targetconfig import ConfigStack
+from numba.core.types import BaseFunction
+
+_resolve_call = BaseFunction.get_call_type
+_resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+_described: dict[int, tuple[Any, str]] = {}  # Flags are slow to compare, and all have the same hash.
+
+
+def _resolve_call_once(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
+    """Numba tries each of an operator's dozens of templates at every use, and again when it lowers that."""
+    flags = ConfigStack.top_or_none()
+    if keywords or flags is None:
+        return _resolve_call(function, context, kinds, keywords)
+    if id(flags) not in _described:
+        _described[id(flags)] = flags, repr(flags)
+    key = function, context, tuple(kinds), _described[id(flags)][1]
+    if key not in _resolved:
+        signature = _resolve_call(function, context, kinds, keywords)
+        _resolved[key] = signature, function.get_impl_key(signature)
+    signature, implementation = _resolved[key]
+    function._impl_keys[signature.args] = implementation
+    return signature
+
+
+@contextmanager
+def _hurried() -> Iterator[None]:
+    """Numba holds its compiler's lock meanwhile, so no one else's functions are affected."""
+    # The compiler makes millions of objects that live until it ends, and the collector rescans them.
+    collecting, resolving = gc.isenabled(), BaseFunction.get_call_type
+    gc.disable()
+    BaseFunction.get_call_type = _resolve_call_once
+    try:
+        yield
+    finally:
+        BaseFunction.get_call_type = resolving
+        if collecting:
+            gc.enable()
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
@@ -62,14 +101,8 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        # The compiler makes millions of objects that live until it ends, and the collector rescans them.
-        collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with _hurried():
             return super().compile_extra(function)
-        finally:
-            if collecting:
-                gc.enable()
 
 
 class PlainCompiler(EntryCompiler):

@@ -7,7 +7,7 @@ runs in one call. A *step* of the detector and a *hop* between rows are each a w
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from streamtrack import limits
@@ -23,7 +23,7 @@ PASSBAND = 0.8
 MIN_STEP_SAMPLES = 4
 MAX_WINDOW_SAMPLES = 2**20
 MOST_AUTO_HARMONICS = 6
-_PITCHED_HARMONICS = 4
+_VOICE_HARMONICS = 4
 _TOP = 0.48  # Of the sample rate: the highest frequency that a band reaches unless asked to.
 _CIRCLE = 0.95  # Of the sample rate: an IQ band that is wider than this is the whole circle.
 _LONGEST_SPAN = 1e12
@@ -52,7 +52,8 @@ class Choice(NamedTuple):
     reach_hz: float = 0.0
     """How far from 0 Hz the band must reach."""
     pitched: bool = False
-    """Whether the sound may be a voice or an instrument."""
+    voice: bool = False
+    """Whether the sound may be a voice or an instrument, and whether it has behaved as a voice."""
 
 
 @dataclass(frozen=True)
@@ -140,9 +141,8 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     fmin, fmax = _band(settings, iq, low, high, window_s, choice)
     harmonics = len(settings.orders) if settings.orders else settings.harmonics
     if harmonics == "auto":
-        harmonics = (
-            1 if iq else choice.harmonics or (_PITCHED_HARMONICS if choice.pitched else MOST_AUTO_HARMONICS)
-        )
+        usual = _VOICE_HARMONICS if choice.voice else MOST_AUTO_HARMONICS
+        harmonics = 1 if iq else choice.harmonics or usual
         fitting = int(sample_rate / 2 / fmin) if fmin > 0 else 1
         harmonics = max(1, min(harmonics, fitting, limits.MAX_OSCILLATORS // settings.tracks))
 
@@ -305,8 +305,9 @@ def _band(
     settings: Settings, iq: bool, low: float, high: float, window_s: float, choice: Choice
 ) -> tuple[float, float]:
     if choice.pitched:
-        lowest = max(NOTES_HZ[0], settings.clutter) if settings.fmin == "auto" else low
-        return lowest, min(high, NOTES_HZ[1]) if settings.fmax == "auto" else high
+        bottom, top = VOICE_HZ if choice.voice else NOTES_HZ
+        lowest = max(bottom, settings.clutter) if settings.fmin == "auto" else low
+        return lowest, min(high, top) if settings.fmax == "auto" else high
     fewest, most = _BAND_CYCLES
     headroom = 1.6 if choice.harmonics == 1 else 1.2  # A lone line may be a sweep.
     # Both edges move by whole octaves, so that they seldom move.
@@ -376,6 +377,7 @@ def _needed_rate(
     return min(real_rate, sample_rate), 0.0
 
 
+@lru_cache(maxsize=64)
 def _fit_block(input_samples: float, most_ratio: float, factor: int) -> tuple[int, Fraction]:
     """Samples in a block of ``input_samples`` at the input rate, and the decimation ratio that gives them.
 

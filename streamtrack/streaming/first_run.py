@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from streamtrack.adaptation.dynamics import structure_for
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.adaptation.scales import SurveyScales
 from streamtrack.adaptation.windowed import WindowedAdapter
@@ -15,6 +16,7 @@ from streamtrack.compiler.jit import is_compiled
 from streamtrack.conditioning.plan import Plan, first_plan
 from streamtrack.detection.choice import detector_for
 from streamtrack.detection.interface import Candidates, Detector, Observation, make_detector
+from streamtrack.filters.kernels import step_address
 from streamtrack.settings import Settings
 from streamtrack.streaming import loop
 from streamtrack.streaming.engine import Engine
@@ -39,6 +41,7 @@ def compile_on_all_cores(settings: Settings, sample_rate: float, iq: bool, every
     jobs.append(_labeller)
     if "auto" in (settings.window, settings.fmax, settings.harmonics):
         jobs.append(partial(_survey, example))
+    jobs.append(partial(_kernel, plan))
     share_out(jobs, helpers)
 
 
@@ -53,6 +56,10 @@ def _idle_detector(plan: Plan, channels: int) -> Detector:
 
 def _loop(plan: Plan) -> None:
     Engine(plan, 1, Adapter(plan, 1), make_detector=_idle_detector).process(np.zeros((_RATE, 1)))
+
+
+def _kernel(plan: Plan) -> None:
+    step_address(structure_for(plan, shaped_noise=plan.settings.params != "fixed"))
 
 
 def _labeller() -> None:

@@ -99,7 +99,8 @@ def pass_harmonics(spec: FilterSpec, channel: ChannelRings, block: int) -> None:
     running = before["tuned_hz"] / _JUMP < hz < before["tuned_hz"] * _JUMP
     level["tuned_hz"] = min(max(before["tuned_hz"], hz / _SLACK), hz * _SLACK) if running else hz
     edge = _edge(spec, level["tuned_hz"])
-    level["stride"] = _stride(spec, level["tuned_hz"])
+    idle = order["parked"] and not starting  # The filter then takes nothing from the samples.
+    level["stride"] = _stride(spec, spec.fmin if idle else level["tuned_hz"])
     level["passed"] = math.atan(_CORNER * edge) / (math.pi / 2)
     for section in range(LOWPASS_SECTIONS):
         for part in range(2):

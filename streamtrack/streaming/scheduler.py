@@ -237,9 +237,8 @@ class Scheduler:
         for channel, survey in enumerate(self._surveys):
             own = self.assignment_of(channel)
             engine, lane = own.engine, channel - own.channels.start
-            locked, power = self._tally.locked[channel], self._tally.followed[channel]
-            followed = Followed(locked, power, engine.is_calm(lane))
-            if locked:
+            followed = Followed(*self._tally.periods[channel], engine.is_calm(lane))
+            if followed.locked:
                 self._last_locked[channel] = self.position
             if survey.due(self._recent, fresh, followed):
                 before = survey.choice._replace(window_s=survey.choice.window_s or scales.window_s(0))
@@ -262,7 +261,7 @@ class Scheduler:
                 return
             check_memory(plan, self.channels, ring_blocks(plan))
             learnt = old.engine.adapter.has_learnt(channel - old.channels.start)
-            windows = _RELEARNING_WINDOWS if learnt else _WARM_UP_WINDOWS
+            windows = _RELEARNING_WINDOWS if learnt or choice.voice else _WARM_UP_WINDOWS
             warm_up = math.ceil(windows * plan.window_s * self.sample_rate)
             wanted = self.position - math.floor(smoothed_s * self.sample_rate) + warm_up
             samples = self._recent.newest(channel, wanted)

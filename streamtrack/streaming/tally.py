@@ -11,23 +11,22 @@ from streamtrack.compiler.jit import jit
 def _add_rows(rows: Records, serving: NDArray[np.bool_], sums: Floats, first_channel: int) -> None:
     for hop in range(len(rows)):
         for lane in range(len(serving)):
-            locked, squares = False, 0.0
+            locked, squares, hz = False, 0.0, 0.0
             for row in rows[hop, lane]:
                 if row["confidence"] >= 0.5:  # Not the user's threshold, which must not change the estimates.
-                    locked, squares = True, squares + row["amplitude"] ** 2
+                    locked, squares, hz = True, squares + row["amplitude"] ** 2, row["frequency_hz"]
             if serving[lane]:
                 sums[0, first_channel + lane] += 1
                 sums[1, first_channel + lane] += locked
                 sums[2, first_channel + lane] += squares
+                sums[3, first_channel + lane] += hz
 
 
 class LockTally:
     def __init__(self, channels: int) -> None:
-        self._sums = np.zeros((3, channels))
-        self.locked = [False] * channels
-        """Whether most rows were locked."""
-        self.followed = [0.0] * channels
-        """The rows' mean squared amplitude, counting only locked tracks."""
+        self._sums = np.zeros((4, channels))
+        self.periods = [(False, 0.0, 0.0)] * channels
+        """For each channel, the first three fields of `survey.Followed`."""
 
     def add(self, channels: slice, serving: NDArray[np.bool_], rows: Records) -> None:
         """``rows`` has the shape (hops, channels, tracks), and only channels that are ``serving`` count."""
@@ -35,7 +34,7 @@ class LockTally:
 
     def close_period(self) -> None:
         """A channel with no row in the period, because its hop is longer, stays as it was."""
-        for channel, (rows, locked_rows, squares) in enumerate(self._sums.T.tolist()):
+        for channel, (rows, locked, squares, sum_hz) in enumerate(self._sums.T.tolist()):
             if rows:
-                self.locked[channel], self.followed[channel] = 2 * locked_rows > rows, squares / rows
+                self.periods[channel] = 2 * locked > rows, squares / rows, sum_hz / max(locked, 1)
         self._sums.fill(0)

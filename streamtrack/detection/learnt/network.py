@@ -64,7 +64,7 @@ class Offsets(NamedTuple):
     around: int
     """Rings of `_KEPT` planes: the last layer, and its means over neighbours."""
     delayed: int
-    """For each delay, a ring of one more plane than that."""
+    """For each delay, a ring of that many planes."""
     contexts: int
     memory: int
     size: int
@@ -119,7 +119,7 @@ def _offsets(stride: int) -> Offsets:
         len(shapes.AGES) * stride + BLOCK * stride,
         _KEPT * plane,
         _KEPT * plane,
-        (sum(DELAYS) + len(DELAYS)) * plane,
+        sum(DELAYS) * plane,
         _KEPT * _CONTEXT,
         MEMORY,
     )
@@ -246,18 +246,15 @@ def _look_back(network: Network, values: Singles, step: int, hidden: Plane) -> N
     )
     for index in range(len(DELAYS)):
         delay = DELAYS[index]
-        average_neighbours(values, hidden, _plane(network, ring, delay + 1, step).start)
-        list_rows(
-            network.starts,
-            list_rows(network.starts, 0, hidden),
-            _plane(network, ring, delay + 1, step - delay),
-        )
+        earlier = _plane(network, ring, delay, step)
+        list_rows(network.starts, list_rows(network.starts, 0, hidden), earlier)
         _apply_with_context(network, values, weights.delays[index], weights.delay_contexts[index], scratch)
+        average_neighbours(values, hidden, earlier.start)
         own, change = values[hidden.start :], values[scratch.start :]
         for place in range(CHANNELS * network.stride):
             own[place] += change[place]
         highest(values, hidden, network.columns, network.given)
-        ring += (delay + 1) * CHANNELS * network.stride
+        ring += delay * CHANNELS * network.stride
 
 
 @jit(inner=True)

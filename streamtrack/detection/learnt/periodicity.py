@@ -13,6 +13,7 @@ from numba.core import cgutils
 from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, vector_operation
+from streamtrack.detection.flanks import accumulate
 from streamtrack.detection.learnt.axes import (
     CANDIDATES,
     CANDIDATES_HZ,
@@ -37,6 +38,8 @@ class Correlator(NamedTuple):
     spans: Indices
     mains_lag: int
     reading: Reading
+    smoothing: Singles
+    """The taps of a low-pass filter."""
     ones: Singles
     scaled: Singles
     backward: Singles
@@ -45,17 +48,20 @@ class Correlator(NamedTuple):
     likeness: Singles
 
 
-def make_correlator(rate: float) -> Correlator:
+def make_correlator(rate: float, heard_rate: float) -> Correlator:
+    """The samples are first smoothed to about the bandwidth of ``heard_rate``, if that is much the lower."""
+    width = max(1, round(rate / heard_rate))
+    smoothing = (np.convolve(np.ones(width), np.ones(width)) / width).astype(np.float32)
     spans, lags = (
         np.rint(np.array(SPANS_S) * rate).astype(np.int64),
         math.ceil(rate * HALF_SPACING / CANDIDATES_HZ[0]) + 1,
     )
     count = spans[-1] + lags
-    scaled, backward = np.zeros(count, np.float32), np.zeros(count + _LAGS_AT_ONCE, np.float32)
+    scaled, backward = np.zeros(count + len(smoothing) - 1, np.float32), np.zeros(count + _LAGS_AT_ONCE, np.float32)
     products, likeness = np.zeros(lags + -lags % _LAGS_AT_ONCE, np.float32), np.zeros(lags, np.float32)
     reading, energies = make_reading(rate / CANDIDATES_HZ, lags), np.zeros(count + 1, np.float32)
-    mains_lag, ones = round(_MAINS_PERIOD_S * rate), np.ones(count, np.float32)
-    return Correlator(spans, mains_lag, reading, ones, scaled, backward, energies, products, likeness)
+    mains_lag, ones = round(_MAINS_PERIOD_S * rate), np.ones_like(scaled)
+    return Correlator(spans, mains_lag, reading, smoothing, ones, scaled, backward, energies, products, likeness)
 
 
 @vector_operation
@@ -88,12 +94,16 @@ def _likeness(samples: Floats, count: int, lag: int) -> float:
 def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -> None:
     """Fill ``out`` (`PERIOD_ROWS`, candidates). A likeness is twice the correlation over the energies."""
     backward, energies, products = correlator.backward, correlator.energies, correlator.products
-    count, total = len(correlator.scaled), np.float32(0)
-    load_scaled(samples[len(samples) - count :], correlator.ones, correlator.scaled)
+    scaled, count = correlator.scaled, len(energies) - 1
+    load_scaled(samples[len(samples) - len(scaled) :], correlator.ones, scaled)
     for index in range(count):
-        backward[index] = value = correlator.scaled[count - 1 - index]
-        total += value * value
-        energies[index + 1] = total
+        backward[index] = 0
+    for back, tap in enumerate(correlator.smoothing):
+        for index in range(count):
+            backward[index] += tap * scaled[np.uint64(len(scaled) - 1 - back - index)]
+    for index in range(count):
+        scaled[index] = backward[index] ** 2
+    accumulate(scaled[:count], energies)
     for lag in range(len(products)):
         products[lag] = 0
     for row in range(len(SPANS_S)):
