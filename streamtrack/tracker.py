@@ -127,7 +127,6 @@ class Tracker:
         scheduler = self._scheduler_for(channels, iq)
         scheduler.compile(self._realtime)
         scheduler.reserve(check_gap(length or 0))
-        self._estimates(NO_TABLE)
 
     def process(self, chunk: ArrayLike) -> Estimates:
         """Take the next samples, and return the smoothed rows that became final.
@@ -214,7 +213,7 @@ class Tracker:
             check_channels(channels)
             compile_on_all_cores(self._settings, self.sample_rate, iq, self._realtime)
             self._scheduler = LabellingScheduler(
-                self._settings, self.sample_rate, channels, iq, self._make_adapter, samples
+                self._start_s, self._settings, self.sample_rate, channels, iq, self._make_adapter, samples
             )
             self._scheduler.skip(self._early_gap)
         elif channels != self._scheduler.inputs or iq != self._scheduler.iq:
@@ -240,7 +239,7 @@ class Tracker:
         return self._estimates(smoothed)
 
     def _estimates(self, table: LabelledTable) -> Estimates:
-        return with_velocity(estimates_of(table, self._start_s), self._settings)
+        return with_velocity(estimates_of(table), self._settings)
 
 
 def is_unmixed(frequency_hz: Any, carrier_hz: float) -> Any:

@@ -12,6 +12,8 @@ from streamtrack.conditioning.plan import VOICE_HZ
 _PITCHES_KEPT = 5
 _LEAST_MOVES = 3
 """Of the steps between those pitches. A note of an instrument that lasts for three periods makes two."""
+_LONGEST_SILENCE = 30
+"""In periods. What comes after that may be any sound."""
 _FIRST_WAIT, _LONGEST_WAIT = 8, 512
 """In periods with a pitch. The wait doubles, so that a sound near the border seldom changes its plan."""
 
@@ -23,11 +25,17 @@ class Compass:
         self.is_voice = False
         self._tuning = tuning
         self._pitches_hz: deque[float] = deque(maxlen=_PITCHES_KEPT)
-        self._misses = self._waiting = 0
+        self._misses = self._waiting = self._silence = 0
         self._wait = _FIRST_WAIT
 
-    def follow(self, pitch_hz: float) -> None:
-        """Take the mean of a period's locked rows."""
+    def follow(self, pitch_hz: float | None) -> None:
+        """Take the mean of a period's rows, if most were locked."""
+        self._silence = 0 if pitch_hz else self._silence + 1
+        if self._silence > _LONGEST_SILENCE:
+            self._pitches_hz.clear()
+            self.is_voice = False
+        if not pitch_hz:
+            return
         margin, least = self._tuning.voice_margin, self._tuning.voice_move
         self._pitches_hz.append(pitch_hz)
         self._waiting -= 1

@@ -1,6 +1,7 @@
 """Looking at a stream's recent input at each of the time scales that a survey chooses among."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -75,7 +76,8 @@ class SurveyScales:
         self.octaves = range(shortest, max(0, min(longest, _MOST_LONGER_SCALES)) + 1) if free else range(1)
         self.span = self.period + self.input_samples(self.octaves[-1])
         """Input samples that a survey may look back over."""
-        self._finders: dict[int, Any] = {}
+        self._finders: dict[int, list[Any]] = {scale: [] for scale in self.octaves}
+        """Those that no thread is using."""
 
     def next_survey(self, position: int) -> int:
         """A fast stream is surveyed often at first, since all of it may be shorter than a period."""
@@ -124,7 +126,9 @@ class SurveyScales:
             # The centres of the shorter frames cover the same samples at every scale.
             end = len(samples) - max(0, usual - length) // 2
             frames = 1 if scale > 0 else max(1, round(2 * covered / length))
-            lines = find_lines(self._finder(scale), samples, end, frames, gain)
+            finder = self._take_finder(scale)
+            lines = find_lines(finder, samples, end, frames, gain)
+            self._finders[scale].append(finder)
             powers = {
                 name: getattr(lines, name) * size**2 for name in ("power", "beyond_one", "beyond_three")
             }
@@ -139,13 +143,13 @@ class SurveyScales:
     def _length(self, scale: int) -> int:
         return max(_SHORTEST_SAMPLES, 2 * round(self._usual_s * 2.0**scale * self.plan.rate / 2))
 
-    def _finder(self, scale: int) -> Any:
-        if scale not in self._finders:
-            plan, window_s = self.plan, self._usual_s * 2.0**scale
-            # In a short window, a few cycles of ringing look like a line: a formant's, after each pulse.
-            cycles = _RINGING_CYCLES if scale < 0 and self.settings.fmax == "auto" else GUARD_CYCLES
-            # Rumble that the clutter filter has cut off peaks just above it.
-            clutter_hz = plan.settings.clutter
-            floor_hz = clutter_hz + (cycles / window_s if clutter_hz or not plan.iq else 0.0)
-            self._finders[scale] = Packed(make_line_finder(plan, self._length(scale), floor_hz, LineTuning()))
-        return self._finders[scale]
+    def _take_finder(self, scale: int) -> Any:
+        with suppress(IndexError):
+            return self._finders[scale].pop()
+        plan, window_s = self.plan, self._usual_s * 2.0**scale
+        # In a short window, a few cycles of ringing look like a line: a formant's, after each pulse.
+        cycles = _RINGING_CYCLES if scale < 0 and self.settings.fmax == "auto" else GUARD_CYCLES
+        # Rumble that the clutter filter has cut off peaks just above it.
+        clutter_hz = plan.settings.clutter
+        floor_hz = clutter_hz + (cycles / window_s if clutter_hz or not plan.iq else 0.0)
+        return Packed(make_line_finder(plan, self._length(scale), floor_hz, LineTuning()))

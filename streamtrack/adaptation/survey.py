@@ -86,10 +86,15 @@ class Survey:
         """
         locked, followed = tracker.locked, tracker.power
         self._resting -= 1
-        if self.choice.pitched and locked:
-            self._compass.follow(tracker.frequency_hz)
+        if self.choice.pitched:
+            self._compass.follow(tracker.frequency_hz if locked else None)
             if self._compass.is_voice != self.choice.voice:
                 self._resting = 0
+            elif self.choice.voice:  # It is always starting and stopping, and the compass times its pauses.
+                if self._resting > 0 if followed else self._is_pause(recent, fresh):
+                    return False
+                self._resting = self._rest = _MOST_REST_PERIODS if followed else 1
+                return True
         chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
         if locked and self._scales.settings.tracks > 1 and self._heard:
@@ -128,8 +133,12 @@ class Survey:
             self._start_afresh()
         if self.choice.pitched:
             self._peaks_hz.extend(lines.peak_hz for lines in seen.values() if lines.power)
-            least = max(self._tuning.change * followed, self._pause_power())
-            self._compass.hear(self._is_clear(0) and powers[0] > least)
+            missed = self._is_clear(0) and powers[0] > max(
+                self._tuning.change * followed, self._pause_power()
+            )
+            self._compass.hear(missed)
+            if missed and self.choice.voice:
+                self._rest = self._resting = 0
             self._count_unfollowed(tracker, max(powers.values(), default=0.0))
             if self._unfollowed >= self._tuning.patience:  # What the network half followed holds no scale.
                 self._followed.clear()
@@ -201,7 +210,9 @@ class Survey:
         return self.choice.pitched and most_power(recent, self._channel, fresh) < self._pause_power()
 
     def _pause_power(self) -> float:
-        return self._tuning.pause * max(self._followed, default=0.0)
+        """A voice's plan hears less, so less can be left for later."""
+        share = self._tuning.pause_without_tune if self.choice.voice else self._tuning.pause
+        return share * max(self._followed, default=0.0)
 
     def _hears_louder(self, recent: RecentInput, fresh: int, followed: float) -> bool:
         """Whether a far louder line has begun. The tracker cannot tell, since it may be outside its band."""
@@ -328,9 +339,10 @@ class Survey:
     def _may_be_pitched(self, harmonics: int | None) -> bool:
         if not self._scales.may_be_pitched or self._scale != 0 or harmonics == 1:
             return False
-        # One line above the notes may be a consonant's, unless nothing else is being followed.
-        too_high = sum(lines.fundamental_hz > NOTES_HZ[1] for lines in list(self._heard)[-2:])
-        return too_high < 2 and self._unfollowed < (1 if too_high else self._tuning.patience)
+        # One line above the notes may be a consonant's, unless it is in the foreground and nothing is followed.
+        high = [lines.power for lines in list(self._heard)[-2:] if lines.fundamental_hz > NOTES_HZ[1]]
+        plain = sum(high) > self._tuning.foreground * self._most / 2
+        return len(high) < 2 and self._unfollowed < (1 if plain else self._tuning.patience)
 
     def _choose(self, locked: bool) -> None:
         before, window_s, harmonics = self.choice, self._scales.window_s(self._scale), self._harmonics()

@@ -38,6 +38,11 @@ class Packed(Generic[Fields]):
         return type(self), (self.fields,)
 
 
+def packed_type(kind: type) -> Pinned:
+    """Numba's type for a class of named tuple, once one has been packed."""
+    return _types[kind][0]
+
+
 @unbox(Pinned)  # type: ignore[untyped-decorator]
 def _unbox(kind: Pinned, packed: Any, call: Any) -> Any:
     address = call.pyapi.object_getattr_string(packed, "address")

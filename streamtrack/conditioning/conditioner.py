@@ -6,13 +6,13 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import typeof
-from numba.core.types import Array, float64
+from numba.core.types import Array, float64, int64
 from numpy.typing import NDArray
 
 from streamtrack import limits
 from streamtrack.arrays import Complexes, Floats, Indices
 from streamtrack.compiler.jit import entry_point, jit
+from streamtrack.compiler.packed import Packed, packed_type
 from streamtrack.conditioning.decimator import Resampling, decimate, design_taps
 from streamtrack.conditioning.highpass import Highpass, design_highpass, filter_in_place
 from streamtrack.conditioning.notches import design_notches
@@ -20,6 +20,7 @@ from streamtrack.conditioning.plan import Plan
 
 _LARGEST = limits.LARGEST_SAMPLE
 _TILE_SAMPLES = 61  # A prime, so that the tiles' first samples do not meet a tone at one phase.
+_SPARE_SAMPLES = 8192
 _GLITCH, _GLITCH_TILES = 1e4, 8
 
 
@@ -34,9 +35,17 @@ class _HeldInput(NamedTuple):
     samples: Floats
     """Shape (channels, 1 or 2, n)."""
     present: NDArray[np.bool_]
-    filled: int
-    into_tile: int
-    """How far into a tile the first of ``samples`` lies."""
+
+
+class _Filters(NamedTuple):
+    """All that `_condition` keeps from call to call."""
+
+    held: _HeldInput
+    taps: Floats
+    stride: int
+    turn_cycles: float
+    sections: Complexes
+    memory: Complexes
 
 
 class Conditioner:
@@ -48,84 +57,75 @@ class Conditioner:
     """
 
     def __init__(self, plan: Plan, channels: int, first_input: int = 0, first_output: int = 0) -> None:
-        self._plan = plan
+        self._plan, self._kind = plan, np.dtype(complex if plan.iq else float)
         self._stride, self._phases = plan.ratio.as_integer_ratio()
-        self._turn_cycles = plan.shift_hz * self._stride / (self._phases * plan.sample_rate)
         gain = 2.0 if plan.complex_samples and not plan.iq else 1.0  # Mixing keeps half of a real tone.
-        self._taps = design_taps(plan.ratio, plan.shift_hz / plan.sample_rate, gain)
-        self._half = self._taps.shape[2] // 2
+        taps = design_taps(plan.ratio, plan.shift_hz / plan.sample_rate, gain)
+        self._half = taps.shape[2] // 2
         self.highpass = _highpass_for(plan)
-        self._sections = np.concatenate([self.highpass.sections, design_notches(plan)])
-        self._memory = np.zeros((channels, len(self._sections), 2), np.complex128)
-        parts = 2 if plan.iq else 1
-        # The first sample stands for the DC until the high-pass settles, so a large offset makes no step.
-        removes_dc = not plan.iq or len(self.highpass.sections) > 0 or abs(plan.shift_hz) > plan.rate / 2
-        self._offset = np.full((channels, parts), np.nan if removes_dc else 0.0)
-        self._latest = np.zeros((channels, parts))
-        self._doubts = np.zeros(channels, np.int64)
-        self._next = first_output
+        sections = np.concatenate([self.highpass.sections, design_notches(plan)])
+        self._next, self._channels, parts = first_output, channels, 2 if plan.iq else 1
         self._base = min(math.floor(first_output * plan.ratio), first_input) - self._half
         self._filled = first_input - self._base
-        self._held = np.zeros((channels, parts, self._filled))
-        self._present = np.zeros((channels, self._filled), np.bool_)
+        self._room = self._filled + _SPARE_SAMPLES
+        # The first sample stands for the DC until the high-pass settles, so a large offset makes no step.
+        removes_dc = not plan.iq or len(self.highpass.sections) > 0 or abs(plan.shift_hz) > plan.rate / 2
+        held = _HeldInput(
+            offset=np.full((channels, parts), np.nan if removes_dc else 0.0),
+            doubts=np.zeros(channels, np.int64),
+            latest=np.zeros((channels, parts)),
+            samples=np.zeros((channels, parts, self._room)),
+            present=np.zeros((channels, self._room), np.bool_),
+        )
+        turn_cycles = plan.shift_hz * self._stride / (self._phases * plan.sample_rate)
+        memory = np.zeros((channels, len(sections), 2), np.complex128)
+        self._filters = Packed(_Filters(held, taps, self._stride, turn_cycles, sections, memory))
 
     def outputs_for(self, count: int) -> int:
         """How many outputs ``count`` more samples will give."""
         ready = -((self._half - self._base - self._filled - count) * self._phases // self._stride)
         return max(0, ready - self._next)
 
-    def write(self, samples: NDArray[Any], out: Floats, start: int) -> None:
-        """Take (n, channels) samples. Their outputs go to ``out`` (channels, m, 1 or 2) from ``start`` on."""
-        count = self.outputs_for(len(samples))
-        self._make_room(len(samples))
-        exact = samples.astype(complex if self._plan.iq else float, copy=not samples.flags.aligned)
+    def write(self, samples: NDArray[Any], out: Floats, start: int, count: int) -> None:
+        """Take (n, channels) samples. Their ``count`` outputs go to ``out`` (channels, m, 1 or 2) at ``start``."""
+        if self._filled + len(samples) > self._room:
+            self._make_room(len(samples))
+        if samples.dtype != self._kind or not samples.flags.aligned:
+            samples = samples.astype(self._kind)
+        numbers = samples[..., None].view(np.float64) if self._plan.iq else samples[..., None]
         position = self._next * self._stride - (self._base + self._half) * self._phases
-        _entry_point()(
-            exact[..., None].view(np.float64),
-            _HeldInput(
-                self._offset,
-                self._doubts,
-                self._latest,
-                self._held,
-                self._present,
-                self._filled,
-                self._base % _TILE_SAMPLES,
-            ),
-            Resampling(self._taps, position, self._stride, self._next, self._turn_cycles),
-            self._sections,
-            self._memory,
-            out,
-            start,
-            start + count,
-        )
+        places = self._filled, self._base % _TILE_SAMPLES, position, self._next
+        _entry_point()(self._filters, numbers, *places, out, start, start + count)
         self._filled += len(samples)
         self._next += count
 
     def process(self, samples: NDArray[Any]) -> Floats:
         """From (n, channels) samples to (channels, m, 1 or 2)."""
-        parts = 2 if self._plan.complex_samples else 1
-        out = np.empty((len(self._held), self.outputs_for(len(samples)), parts))
-        self.write(samples, out, 0)
+        count = self.outputs_for(len(samples))
+        out = np.empty((self._channels, count, 2 if self._plan.complex_samples else 1))
+        self.write(samples, out, 0, count)
         return out
 
     def tail(self) -> NDArray[Any]:
         """The missing samples that bring out the outputs that wait for samples beyond the end."""
-        return np.full((self._half, len(self._held)), np.nan, complex if self._plan.iq else float)
+        return np.full((self._half, self._channels), np.nan, self._kind)
 
     def flush(self) -> Floats:
         return self.process(self.tail())
 
     def _make_room(self, count: int) -> None:
-        if self._filled + count <= self._held.shape[2]:
-            return
         spent = min(self._next * self._stride // self._phases - self._half - self._base, self._filled)
-        kept = slice(spent, self._filled)
-        held, present = self._held[..., kept], self._present[:, kept]
+        kept, held = slice(spent, self._filled), self._filters.fields.held
+        samples, present = held.samples[..., kept], held.present[:, kept]
         self._base, self._filled = self._base + spent, self._filled - spent
-        if (size := 2 * self._filled + count) > self._held.shape[2]:
-            self._held = np.zeros((*self._offset.shape, size + 4096))
-            self._present = np.zeros((len(held), size + 4096), np.bool_)
-        self._held[..., : self._filled], self._present[:, : self._filled] = held, present
+        if (size := 2 * self._filled + count) > self._room:
+            self._room = size + _SPARE_SAMPLES
+            held = held._replace(
+                samples=np.zeros((*held.offset.shape, self._room)),
+                present=np.zeros((self._channels, self._room), np.bool_),
+            )
+            self._filters = Packed(self._filters.fields._replace(held=held))
+        held.samples[..., : self._filled], held.present[:, : self._filled] = samples, present
 
 
 def _highpass_for(plan: Plan) -> Highpass:
@@ -166,12 +166,12 @@ def _copy_less(values: Floats, level: float, out: Floats) -> bool:
 
 
 @jit(inner=True)
-def _hold(samples: Floats, held: _HeldInput) -> None:
-    """Append (n, channels, parts) samples, less their offset.
+def _hold(samples: Floats, held: _HeldInput, filled: int, into_tile: int) -> None:
+    """Append (n, channels, parts) samples, less their offset. The first held one is ``into_tile``.
 
     A missing sample repeats the latest one, so that a hole makes no click where the DC has drifted.
     """
-    offset, doubts, latest, filled = held.offset, held.doubts, held.latest, held.filled
+    offset, doubts, latest = held.offset, held.doubts, held.latest
     count, channels, parts = samples.shape
     for channel in range(channels):
         if not math.isnan(offset[channel, 0]):
@@ -184,7 +184,7 @@ def _hold(samples: Floats, held: _HeldInput) -> None:
     if not count:
         return
     # Every channel is read while the tile is in the cache. Tiles lie at fixed places in the stream.
-    for edge in range(-((held.into_tile + filled) % _TILE_SAMPLES), count, _TILE_SAMPLES):
+    for edge in range(-((into_tile + filled) % _TILE_SAMPLES), count, _TILE_SAMPLES):
         start = max(edge, 0)
         for channel in range(channels):
             tile = samples[start : edge + _TILE_SAMPLES, channel]
@@ -207,26 +207,31 @@ def _hold(samples: Floats, held: _HeldInput) -> None:
 
 @jit(_nrt=False)
 def _condition(
+    filters: _Filters,
     samples: Floats,
-    held: _HeldInput,
-    resampling: Resampling,
-    sections: Complexes,
-    memory: Complexes,
+    filled: int,
+    into_tile: int,
+    position: int,
+    first: int,
     out: Floats,
     start: int,
     stop: int,
 ) -> None:
-    _hold(samples, held)
+    held, resampling = (
+        filters.held,
+        Resampling(filters.taps, position, filters.stride, first, filters.turn_cycles),
+    )
+    _hold(samples, held, filled, into_tile)
     for channel in range(len(out)):
         result = out[channel, start:stop]
         decimate(held.samples[channel], held.present[channel], resampling, result)
-        filter_in_place(sections, memory[channel], result)
+        filter_in_place(filters.sections, filters.memory[channel], result)
 
 
 @cache
 def _entry_point() -> Callable[..., None]:
     """One compilation serves samples of any strides, so none are copied."""
-    matrix, cube = np.zeros((1, 1)), np.zeros((1, 1, 1))
-    held = _HeldInput(matrix, np.zeros(1, np.int64), matrix, cube, matrix > 0, 0, 0)
-    examples = held, Resampling(cube, 0, 0, 0, 0.0), matrix + 0j, cube + 0j, cube, 0, 0
-    return entry_point(_condition, Array(float64, 3, "A", readonly=True), *map(typeof, examples))
+    samples = Array(float64, 3, "A", readonly=True)
+    return entry_point(
+        _condition, packed_type(_Filters), samples, *[int64] * 4, float64[:, :, ::1], int64, int64
+    )

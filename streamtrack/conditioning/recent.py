@@ -6,27 +6,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_PAGE_NUMBERS = 2**14
+
 
 class RecentInput:
-    """Holds up to ``capacity`` samples of every channel, in the pieces that they came in."""
+    """Holds up to ``capacity`` samples of every channel, in a few long pieces."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity, self._count = capacity, 0
         self._pieces: deque[NDArray[Any]] = deque()
+        self._page: NDArray[Any] = np.empty((0, 1))
+        self._used = 0
+        """Short pieces are gathered on a page. While any of it is used, that part is the last piece."""
 
     def __len__(self) -> int:
         return min(self._count, self._capacity)
 
     def add(self, piece: NDArray[Any], following: int = 0) -> None:
         """A piece that the ``following`` samples of the same call will push out need not be copied."""
-        self._pieces.append(piece if following >= self._capacity else piece.copy())
+        if 4 * piece.size < _PAGE_NUMBERS:
+            self._gather(piece)
+        else:
+            self._pieces.append(piece if following >= self._capacity else piece.copy())
+            self._used = 0
         self._count += len(piece)
         while self._count - len(self._pieces[0]) >= self._capacity:
             self._count -= len(self._pieces.popleft())
 
     def clear(self) -> None:
         self._pieces.clear()
-        self._count = 0
+        self._count = self._used = 0
 
     def newest(self, channel: int, count: int, step: int = 1) -> NDArray[Any]:
         """Shape (n, 1): the last ``count`` samples, or all that are held. Of those, every ``step``-th."""
@@ -37,3 +46,14 @@ class RecentInput:
             if (found := found + len(piece)) >= count:
                 break
         return np.concatenate(parts[::-1])
+
+    def _gather(self, piece: NDArray[Any]) -> None:
+        end = self._used + len(piece)
+        if self._used and end <= len(self._page) and piece.dtype == self._page.dtype:
+            self._pieces.pop()
+        else:
+            self._page = np.empty((_PAGE_NUMBERS // piece.shape[1], piece.shape[1]), piece.dtype)
+            self._used, end = 0, len(piece)
+        self._page[self._used : end] = piece
+        self._pieces.append(self._page[:end])
+        self._used = end

@@ -130,9 +130,9 @@ class Engine:
             loop.finish(self._packed, first, self.head, means, variances, rest)
         return Rows(self._first_hop + self._smoothed_hops, rest)
 
-    def is_calm(self, lane: int) -> bool:
-        """Whether the filter holds a strong, lone line, and nothing else changes."""
-        return bool(self.state.rests[lane]["slept"])
+    def calm_lanes(self) -> list[bool]:
+        """For each channel, whether the filter holds a strong, lone line, and nothing else changes."""
+        return [steps > 0 for steps in self.state.rests["slept"].tolist()]
 
     def next_times_s(self) -> tuple[float, float]:
         """The times of the next live row and the next smoothed row, from the start of the stream."""
@@ -166,8 +166,9 @@ class Engine:
         return rows
 
     def _append(self, samples: NDArray[Any]) -> None:
-        start = self._extend(self._conditioner.outputs_for(len(samples)))
-        self._conditioner.write(samples, self.state.channels.samples, start)
+        count = self._conditioner.outputs_for(len(samples))
+        start = self._extend(count)
+        self._conditioner.write(samples, self.state.channels.samples, start, count)
 
     def _extend(self, count: int) -> int:
         """Make room for ``count`` more conditioned samples, and return where they go."""

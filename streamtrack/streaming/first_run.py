@@ -22,7 +22,6 @@ from streamtrack.streaming import loop
 from streamtrack.streaming.engine import Engine
 from streamtrack.streaming.labelling import Labeller
 from streamtrack.streaming.row_queue import NO_ROWS
-from streamtrack.streaming.table import NO_TABLE, estimates_of
 
 _RATE = 1000
 
@@ -64,7 +63,6 @@ def _kernel(plan: Plan) -> None:
 
 def _labeller() -> None:
     Labeller(1, 1).label(NO_ROWS, NO_ROWS, 0.5)
-    estimates_of(NO_TABLE, 0.0)
 
 
 def _survey(plan: Plan) -> None:

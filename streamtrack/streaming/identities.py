@@ -12,9 +12,12 @@ from streamtrack.streaming import agreement, association
 from streamtrack.streaming.agreement import LIVE, SMOOTHED, TargetState
 from streamtrack.streaming.association import Sighting
 from streamtrack.streaming.row_queue import CHANNEL, TABLE_COLUMNS, TIME, TRACK
+from streamtrack.streaming.table import LABELS
+from streamtrack.streaming.times import instant_on_clock
 
 _HZ, _STD, _RATE, _AMPLITUDE = map(TABLE_COLUMNS.index, ("frequency_hz", "std_hz", "rate_hz_s", "amplitude"))
 _CONFIDENCE = TABLE_COLUMNS.index("confidence")
+_CHANNEL, _TRACK, _TARGET = range(len(LABELS))
 
 
 @jit(inner=True)
@@ -118,20 +121,22 @@ def _label_instant(
 def label_tables(
     state: TargetState,
     threshold: float,
+    start_s: float,
     live: Floats,
     live_locked: NDArray[np.bool_],
-    live_ids: Indices,
+    live_labels: Indices,
     smoothed: Floats,
     smoothed_locked: NDArray[np.bool_],
-    smoothed_ids: Indices,
+    smoothed_labels: Indices,
 ) -> tuple[int, int]:
-    """Fill each table's locks and ids. Returns the number of targets that ended, and the logs' room.
+    """Make each table a `LabelledTable`. Returns the number of targets that ended, and the logs' room.
 
     ``state`` is `Packed`. Its buffers must have room for every row, and for every target to end.
     """
     for table, locked in ((live, live_locked), (smoothed, smoothed_locked)):
         for row in range(len(locked)):
             locked[row] = table[_CONFIDENCE, row] >= threshold
+    live_ids, smoothed_ids = live_labels[_TARGET], smoothed_labels[_TARGET]
     state.ended[0] = live_row = smoothed_row = 0
     while live_row < len(live_ids) or smoothed_row < len(smoothed_ids):
         live_first = smoothed_row == len(smoothed_ids) or (
@@ -144,5 +149,9 @@ def label_tables(
             kind, table, locked, row, ids = SMOOTHED, smoothed, smoothed_locked, smoothed_row, smoothed_ids
         row = _label_instant(state, kind, table, locked, row, ids)
         live_row, smoothed_row = (row, smoothed_row) if live_first else (live_row, row)
+    for table, labels in ((live, live_labels), (smoothed, smoothed_labels)):
+        for row in range(table.shape[1]):
+            table[TIME, row] = instant_on_clock(table[TIME, row], start_s)
+            labels[_CHANNEL, row], labels[_TRACK, row] = table[CHANNEL, row], table[TRACK, row]
     room = state.logged.shape[1] - max(state.logs[LIVE]["end"], state.logs[SMOOTHED]["end"])
     return state.ended[0], room

@@ -1,7 +1,7 @@
 """Giving rows their targets' ids: chunk by chunk behind the scheduler, or for a whole table at once."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,27 +16,26 @@ from streamtrack.streaming.association import SCALE, SPARE_TARGETS, TARGET, Gate
 from streamtrack.streaming.identities import label_tables
 from streamtrack.streaming.row_queue import NO_ROWS, TABLE_COLUMNS
 from streamtrack.streaming.scheduler import Scheduler
-from streamtrack.streaming.table import NO_TABLE, LabelledTable
+from streamtrack.streaming.table import LABELS, NO_TABLE, LabelledTable
 from streamtrack.streaming.trends import MEMORIES, TREND
 
 NO_IDS = np.empty(0, np.int64)
 _SPARE_ROWS = 1024
+_BOOLEAN, _INTEGER = np.dtype(np.bool_), np.dtype(np.int64)
+
+Labelled = tuple[LabelledTable, LabelledTable, Indices]
+"""The live rows, the smoothed rows, and the targets that will have no more smoothed rows."""
 
 
-class Labelled(NamedTuple):
-    live: LabelledTable = NO_TABLE
-    smoothed: LabelledTable = NO_TABLE
-    ended: Indices = NO_IDS
-    """The targets that will have no more smoothed rows."""
-
-
-_NOTHING = Labelled()
+def _unlabelled(table: Floats, rows: int) -> LabelledTable:
+    return np.ascontiguousarray(table), np.empty(rows, _BOOLEAN), np.empty((len(LABELS), rows), _INTEGER)
 
 
 class Labeller:
     """Holds the state of association for a stream's channels."""
 
-    def __init__(self, channels: int, tracks: int) -> None:
+    def __init__(self, channels: int, tracks: int, start_s: float = 0.0) -> None:
+        self._start_s = start_s
         places = tracks + SPARE_TARGETS
         targets, finals = np.zeros((2, channels, places), TARGET), np.zeros((channels, tracks), LOGGED_ROW)
         targets["id"] = finals["id"] = NO_TARGET
@@ -78,12 +77,11 @@ class Labeller:
         live_rows, rows = live.shape[1], smoothed.shape[1]
         if max(live_rows, rows) > self._room:
             self._make_room(max(live_rows, rows))
-        newest = np.ascontiguousarray(live), np.empty(live_rows, np.bool_), np.empty(live_rows, np.int64)
-        final = np.ascontiguousarray(smoothed), np.empty(rows, np.bool_), np.empty(rows, np.int64)
-        ended, self._room = self._label(self._packed, threshold, *newest, *final)
+        newest, final = _unlabelled(live, live_rows), _unlabelled(smoothed, rows)
+        ended, self._room = self._label(self._packed, threshold, self._start_s, *newest, *final)
         if self._label is label_tables:
             self._label = shortcut(label_tables)
-        return Labelled(newest, final, self._state.ended[1 : ended + 1].copy() if ended else NO_IDS)
+        return newest, final, self._state.ended[1 : ended + 1].copy() if ended else NO_IDS
 
     def end_all(self) -> Indices:
         """End the smoothed targets that are left, and return their ids."""
@@ -112,9 +110,9 @@ class LabellingScheduler(Scheduler):
     labelled there and then, and the ids do not depend on where the caller's chunks end.
     """
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, start_s: float, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._labeller = Labeller(self.channels, self.settings.tracks)
+        self._labeller = Labeller(self.channels, self.settings.tracks, start_s)
         self._labelled: list[Labelled] = []
         self._rescale()
 
@@ -126,17 +124,19 @@ class LabellingScheduler(Scheduler):
         """What was released since the last call. If the stream has ``ended``, so has every target."""
         self._label_released()
         if ended:
-            self._labelled.append(Labelled(ended=self._labeller.end_all()))
+            self._labelled.append((NO_TABLE, NO_TABLE, self._labeller.end_all()))
         parts, self._labelled = self._labelled, []
         if len(parts) < 2:
-            return parts[0] if parts else _NOTHING
+            return parts[0] if parts else (NO_TABLE, NO_TABLE, NO_IDS)
         live, smoothed, ids = zip(*parts, strict=True)
-        return Labelled(_joined(live), _joined(smoothed), np.concatenate(ids))
+        return _joined(live), _joined(smoothed), np.concatenate(ids)
 
     def _label_released(self) -> None:
         live, smoothed = self.live.take(), self.smoothed.take()
         if live.size or smoothed.size:
             self._labelled.append(self._labeller.label(live, smoothed, float(self.settings.threshold)))
+
+    _use_idle_time = _label_released
 
     def _survey(self, scales: SurveyScales, ended: bool) -> None:
         before = self.assignments
@@ -180,5 +180,6 @@ def ids_of(rows: Estimates, window_s: float, band_hz: float) -> Indices:
     columns = rows.columns() | {"time_s": rows.time_s - rows.time_s[:1], "channel": np.zeros(len(rows))}
     columns["confidence"] = rows.locked
     table = np.array([columns[name] for name in TABLE_COLUMNS], np.float64)
-    _, _, even_ids = labeller.label(table, NO_ROWS, 0.5).live
+    (_, _, labels), _, _ = labeller.label(table, NO_ROWS, 0.5)
+    even_ids: Indices = labels[LABELS.index("target")]
     return even_ids // 2

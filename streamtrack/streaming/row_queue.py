@@ -1,12 +1,16 @@
 """Putting the rows of several engines in order, and letting them go once no earlier row can come."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
+from numba import float64, from_dtype, int64
 from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats, Records
-from streamtrack.compiler.jit import jit
+from streamtrack.compiler.jit import entry_point, jit
 from streamtrack.streaming.engine import Rows
-from streamtrack.streaming.rows import COLUMNS
+from streamtrack.streaming.rows import COLUMNS, ROW
 
 TABLE_COLUMNS = ("time_s", "channel", "track", *COLUMNS)
 TIME, CHANNEL, TRACK, _REST = range(4)
@@ -27,6 +31,11 @@ def _tabulate(values: Records, first_hop: int, hop_s: float, first_channel: int,
                 row += 1
 
 
+@cache
+def _entry_point() -> Callable[..., None]:
+    return entry_point(_tabulate, from_dtype(ROW)[:, :, ::1], int64, float64, int64, float64[:, ::1])
+
+
 class RowQueue:
     """Rows as tables of shape (`TABLE_COLUMNS`, rows), with times from the start of the stream."""
 
@@ -45,7 +54,7 @@ class RowQueue:
         if not hops:
             return
         table = np.empty((len(TABLE_COLUMNS), hops * channels * tracks))
-        _tabulate(rows.values, rows.first, hop_s, first_channel, table)
+        _entry_point()(rows.values, rows.first, hop_s, first_channel, table)
         if rows.first * hop_s < from_s or (channels > 1 and not serving.all()):
             table = table[:, (table[TIME] >= from_s) & serving[table[CHANNEL].astype(int) - first_channel]]
         self._waiting.append(table)

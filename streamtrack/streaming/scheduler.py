@@ -2,11 +2,12 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from itertools import compress
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,8 @@ _WARM_UP_WINDOWS, _RELEARNING_WINDOWS = 16, 64
 """How much of the past a new engine first runs over. The second is for a model to be learnt again."""
 _FIRST_GUESS_PERIODS = 8
 _NEVER = 2**128
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @dataclass
@@ -52,6 +55,12 @@ class Assignment:
 def _threads(process: int) -> ThreadPoolExecutor:
     """One pool for each process, since threads do not survive a fork."""
     return ThreadPoolExecutor(os.cpu_count(), "streamtrack-channels")
+
+
+def _begin_each(work: Callable[[Item], Result], items: Sequence[Item], samples: int) -> Iterator[Result]:
+    """If there are enough ``samples``, the work goes on in other threads until its results are asked for."""
+    spread = len(items) > 1 and samples >= _WORTH_THREADS
+    return _threads(os.getpid()).map(work, items) if spread else map(work, items)
 
 
 class Scheduler:
@@ -111,6 +120,10 @@ class Scheduler:
         """Load the compiled code now, and that of every number of harmonics that a survey may choose."""
         counts = HARMONIC_CHOICES if every_choice and self.settings.harmonics == "auto" else ()
         plans = [make_plan(self.settings, self.sample_rate, self.iq, Choice(harmonics=it)) for it in counts]
+        if counts and self._scales and self._scales.may_be_pitched:
+            plans.append(
+                make_plan(self.settings, self.sample_rate, self.iq, Choice(pitched=True, voice=True))
+            )
         for plan in (first_plan(self.settings, self.sample_rate, self.iq), *plans):
             engine = Engine(plan, 1, self._make_adapter(plan, 1))
             silence = np.zeros((math.ceil(engine.plan.ratio), 1), complex if self.iq else float)
@@ -132,17 +145,15 @@ class Scheduler:
     def process(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) samples."""
         self.reserve(len(samples))
-        start = 0
-        while start < len(samples):
-            piece = samples[start : start + min(self._due - self.position, _PIECE_SAMPLES)]
-            piece = self._beam.process(piece) if self._beam else piece
-            self._feed(piece)
-            start += len(piece)
-            self.position += len(piece)
-            if self._scales:
-                self._recent.add(piece, len(samples) - start)
-                if self.position == self._due:
-                    self._survey(self._scales, ended=False)
+        start, count = 0, len(samples)
+        while start < count:
+            length = min(self._due - self.position, _PIECE_SAMPLES, count - start)
+            piece = samples if length == count else samples[start : start + length]
+            start += length
+            self._feed(self._beam.process(piece) if self._beam else piece, count - start)
+            self.position += length
+            if self._scales and self.position == self._due:
+                self._survey(self._scales, ended=False)
             self._release()
 
     def skip(self, count: int) -> None:
@@ -169,7 +180,9 @@ class Scheduler:
     def flush(self) -> None:
         if self._scales and self.position > self._surveyed:
             self._survey(self._scales, ended=True)
-        self._run_each(lambda assignment: assignment.engine.flush(), self.position * self.channels)
+        self._take_each(
+            _begin_each(lambda it: it.engine.flush(), self.assignments, self.position * self.channels)
+        )
         for queue in (self.live, self.smoothed):
             queue.release(self.position / self.sample_rate)
 
@@ -179,17 +192,25 @@ class Scheduler:
         engine.sharing = self.channels
         return Assignment(engine, channels, np.ones(count, np.bool_))
 
-    def _feed(self, piece: NDArray[Any]) -> None:
-        if len(self.assignments) == 1 and piece.shape[1] == self.assignments[0].engine.channels:
-            self._take_rows(self.assignments[0], *self.assignments[0].engine.process(piece))
+    def _feed(self, piece: NDArray[Any], following: int) -> None:
+        """``following`` samples of the same call come after the piece."""
+        first, results = self.assignments[0], None
+        if len(self.assignments) == 1 and piece.shape[1] == first.engine.channels:
+            self._take_rows(first, *first.engine.process(piece))
         else:
-            self._run_each(lambda it: it.engine.process(piece[:, it.channels]), piece.size)
+            results = _begin_each(
+                lambda it: it.engine.process(piece[:, it.channels]), self.assignments, piece.size
+            )
+        if self._scales:
+            self._recent.add(piece, following)
+        if results:
+            self._use_idle_time()
+            self._take_each(results)
 
-    def _run_each(self, work: Callable[[Assignment], tuple[Rows, Rows]], samples: int) -> None:
-        spread = len(self.assignments) > 1 and samples >= _WORTH_THREADS
-        results = list(
-            _threads(os.getpid()).map(work, self.assignments) if spread else map(work, self.assignments)
-        )
+    def _use_idle_time(self) -> None:
+        """Called while the engines may be running on other threads."""
+
+    def _take_each(self, results: Iterator[tuple[Rows, Rows]]) -> None:
         for assignment, rows in zip(self.assignments, results, strict=True):
             self._take_rows(assignment, *rows)
 
@@ -234,18 +255,26 @@ class Scheduler:
         self._begin_period()
         self._release()
         self._tally.close_period()
-        for channel, survey in enumerate(self._surveys):
-            own = self.assignment_of(channel)
-            engine, lane = own.engine, channel - own.channels.start
-            followed = Followed(*self._tally.periods[channel], engine.is_calm(lane))
-            if followed.locked:
-                self._last_locked[channel] = self.position
-            if survey.due(self._recent, fresh, followed):
-                before = survey.choice._replace(window_s=survey.choice.window_s or scales.window_s(0))
-                learnt = Learnt(engine.adapter.has_overtones(lane), engine.adapter.has_learnt(lane))
-                survey.revise(self._recent, fresh, followed, learnt, ended)
-                if survey.choice.window_s and survey.choice != before:
-                    self._replan(scales, channel, survey.choice)
+        due = {}
+        for own in self.assignments:
+            calm, adapter = own.engine.calm_lanes(), own.engine.adapter
+            for lane in own.serving.nonzero()[0].tolist():
+                channel = own.channels.start + lane
+                followed = Followed(*self._tally.periods[channel], calm[lane])
+                if followed.locked:
+                    self._last_locked[channel] = self.position
+                if self._surveys[channel].due(self._recent, fresh, followed):
+                    due[channel] = followed, Learnt(adapter.has_overtones(lane), adapter.has_learnt(lane))
+
+        def changes(channel: int) -> bool:
+            survey = self._surveys[channel]
+            before = survey.choice._replace(window_s=survey.choice.window_s or scales.window_s(0))
+            survey.revise(self._recent, fresh, *due[channel], ended)
+            return bool(survey.choice.window_s) and survey.choice != before
+
+        channels = sorted(due)
+        for channel in compress(channels, list(_begin_each(changes, channels, fresh * len(channels)))):
+            self._replan(scales, channel, self._surveys[channel].choice)
 
     def _replan(self, scales: SurveyScales, channel: int, choice: Choice) -> None:
         old = self.assignment_of(channel)

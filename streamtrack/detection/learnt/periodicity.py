@@ -57,11 +57,16 @@ def make_correlator(rate: float, heard_rate: float) -> Correlator:
         math.ceil(rate * HALF_SPACING / CANDIDATES_HZ[0]) + 1,
     )
     count = spans[-1] + lags
-    scaled, backward = np.zeros(count + len(smoothing) - 1, np.float32), np.zeros(count + _LAGS_AT_ONCE, np.float32)
+    scaled, backward = (
+        np.zeros(count + len(smoothing) - 1, np.float32),
+        np.zeros(count + _LAGS_AT_ONCE, np.float32),
+    )
     products, likeness = np.zeros(lags + -lags % _LAGS_AT_ONCE, np.float32), np.zeros(lags, np.float32)
     reading, energies = make_reading(rate / CANDIDATES_HZ, lags), np.zeros(count + 1, np.float32)
     mains_lag, ones = round(_MAINS_PERIOD_S * rate), np.ones_like(scaled)
-    return Correlator(spans, mains_lag, reading, smoothing, ones, scaled, backward, energies, products, likeness)
+    return Correlator(
+        spans, mains_lag, reading, smoothing, ones, scaled, backward, energies, products, likeness
+    )
 
 
 @vector_operation
