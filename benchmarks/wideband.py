@@ -63,8 +63,8 @@ def main() -> None:
         with serving(["-c", DECODER, "{samples}"]) as service:
             floor, _ = play(service, second, 3, message_samples)
         with serving(command, b"smoothed", b"status") as service:
-            played = 1
-            while not any("time_s" in body for body in play(service, second, 1, message_samples)[1]):
+            played = 1  # At first in few messages: any that overflowed the queue would shift the clock.
+            while not any("time_s" in body for body in play(service, second, 1, RATE // 80)[1]):
                 played += 1
                 time.sleep(2)  # The kernels are loading or compiling.
             play(service, second, 1, message_samples)

@@ -107,8 +107,8 @@ class SurveyScales:
         needed = max(fresh + self.input_samples(0), self.input_samples(max(gains)))
         conditioner, newest = Conditioner(self.plan, 1), recent.newest(channel, needed)
         # The conditioner takes its first sample for the DC. Any other than the mean would leave a transient.
-        newest = np.concatenate([[[_mean_and_variance(recent, channel, needed)[0]]], newest])
-        parts = np.concatenate([conditioner.process(newest)[0], conditioner.flush()[0]])
+        mean = _mean_and_variance(recent, channel, needed)[0]
+        parts = conditioner.process(np.concatenate([[[mean]], newest, conditioner.tail()]))[0]
         parts[np.isnan(parts)] = 0.0
         if (size := float(np.abs(parts).max(initial=0.0))) < 1e-60:
             return {}

@@ -133,12 +133,7 @@ class Survey:
             self._start_afresh()
         if self.choice.pitched:
             self._peaks_hz.extend(lines.peak_hz for lines in seen.values() if lines.power)
-            missed = self._is_clear(0) and powers[0] > max(
-                self._tuning.change * followed, self._pause_power()
-            )
-            self._compass.hear(missed)
-            if missed and self.choice.voice:
-                self._rest = self._resting = 0
+            self._check_compass(followed, powers)
             self._count_unfollowed(tracker, max(powers.values(), default=0.0))
             if self._unfollowed >= self._tuning.patience:  # What the network half followed holds no scale.
                 self._followed.clear()
@@ -191,6 +186,15 @@ class Survey:
         share = tuning.plenty_for_series if locked and self.choice.pitched else tuning.enough
         enough = share * most / (2 if self._scales.plan.iq else 1) if self._scale == 0 else math.inf
         return self._scales.look(recent, self._channel, fresh, gains, ended, enough)
+
+    def _check_compass(self, followed: float, powers: dict[int, float]) -> None:
+        """A low note's harmonics merge, so where nothing is followed, any line stands for the whole input."""
+        heard = powers.get(0, 0.0) if followed else self._most * any(powers.values())
+        missed = heard > max(self._tuning.change * followed, self._pause_power())
+        self._compass.hear(missed)
+        self.choice = self.choice._replace(voice=self._compass.is_voice)
+        if missed and self.choice.voice:
+            self._rest = self._resting = 0
 
     def _count_unfollowed(self, tracker: Followed, power: float) -> None:
         """A voice is clear at times, or else too weak to show. A line that is always weak is none."""
@@ -339,8 +343,9 @@ class Survey:
     def _may_be_pitched(self, harmonics: int | None) -> bool:
         if not self._scales.may_be_pitched or self._scale != 0 or harmonics == 1:
             return False
-        # One line above the notes may be a consonant's, unless it is in the foreground and nothing is followed.
+        # One line above the notes may be a consonant's, unless it is loud and nothing is being followed.
         high = [lines.power for lines in list(self._heard)[-2:] if lines.fundamental_hz > NOTES_HZ[1]]
+        high = [power for power in high if power > self._tuning.faint * max(self._followed, default=0.0)]
         plain = sum(high) > self._tuning.foreground * self._most / 2
         return len(high) < 2 and self._unfollowed < (1 if plain else self._tuning.patience)
 

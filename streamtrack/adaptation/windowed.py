@@ -64,6 +64,8 @@ class ChoosingAdapter(Adapter):
         return bool((self._state.lessons[channel]["bank"]["chosen"] != FIRST).any())
 
     def has_overtones(self, channel: int) -> bool:
+        if self.plan.harmonics == 1:
+            return False
         walks = self._state.walks[channel, 0]
         chosen = np.arange(len(walks)), walks["chosen"]
         squares = np.abs(walks["mean"][chosen]) ** 2 - 2 * walks["variance"][chosen]

@@ -15,7 +15,8 @@ from numba.core.compiler import Compiler
 from numba.core.targetconfig import ConfigStack
 from numba.core.types import BaseFunction
 
-_resolve_call = BaseFunction.get_call_type
+_FUNCTIONS: Any = BaseFunction
+_resolve_call = _FUNCTIONS.get_call_type
 _resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 _described: dict[int, tuple[Any, str]] = {}  # Flags are slow to compare, and all have the same hash.
 
@@ -40,13 +41,13 @@ def _resolve_call_once(function: Any, context: Any, kinds: Any, keywords: Any) -
 def _hurried() -> Iterator[None]:
     """Numba holds its compiler's lock meanwhile, so no one else's functions are affected."""
     # The compiler makes millions of objects that live until it ends, and the collector rescans them.
-    collecting, resolving = gc.isenabled(), BaseFunction.get_call_type
+    collecting, resolving = gc.isenabled(), _FUNCTIONS.get_call_type
     gc.disable()
-    BaseFunction.get_call_type = _resolve_call_once
+    _FUNCTIONS.get_call_type = _resolve_call_once
     try:
         yield
     finally:
-        BaseFunction.get_call_type = resolving
+        _FUNCTIONS.get_call_type = resolving
         if collecting:
             gc.enable()
 

@@ -87,7 +87,7 @@ class Conditioner:
         return max(0, ready - self._next)
 
     def write(self, samples: NDArray[Any], out: Floats, start: int, count: int) -> None:
-        """Take (n, channels) samples. Their ``count`` outputs go to ``out`` (channels, m, 1 or 2) at ``start``."""
+        """Take (n, channels) samples. Their ``count`` outputs go to ``out[:, start:]``."""
         if self._filled + len(samples) > self._room:
             self._make_room(len(samples))
         if samples.dtype != self._kind or not samples.flags.aligned:
@@ -109,9 +109,6 @@ class Conditioner:
     def tail(self) -> NDArray[Any]:
         """The missing samples that bring out the outputs that wait for samples beyond the end."""
         return np.full((self._half, self._channels), np.nan, self._kind)
-
-    def flush(self) -> Floats:
-        return self.process(self.tail())
 
     def _make_room(self, count: int) -> None:
         spent = min(self._next * self._stride // self._phases - self._half - self._base, self._filled)

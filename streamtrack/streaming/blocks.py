@@ -28,6 +28,7 @@ from streamtrack.streaming.tuning import Tuning
 _PATIENCE_FRAMES = 3
 _DIED_AWAY = 1e-6  # After a fall of 60 dB a sound is over, and whatever comes next is a new one.
 _MOST_OVER_TRACKED = 10.0
+_LEAST_OF_UNEXPLAINED = 0.01
 _POWER_SLACK = 1.2
 _FEWEST_NOISE_SAMPLES = 32.0
 
@@ -179,7 +180,9 @@ def _noise_variance(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, blo
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
     least = control["misfit"] * (weakest + tuning.surprise_noise * surprise)
-    return float(max(control["noise"] or channel.levels[(block - 1) % ring]["noise"], least))
+    # A filter that is told of far less noise than it has lately met outruns its linearisation.
+    unexplained = channel.levels[(block - 1) % ring]["noise"]
+    return float(max(control["noise"] or unexplained, _LEAST_OF_UNEXPLAINED * unexplained, least))
 
 
 @jit(inner=True)

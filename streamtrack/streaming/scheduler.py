@@ -260,8 +260,9 @@ class Scheduler:
             calm, adapter = own.engine.calm_lanes(), own.engine.adapter
             for lane in own.serving.nonzero()[0].tolist():
                 channel = own.channels.start + lane
-                followed = Followed(*self._tally.periods[channel], calm[lane])
-                if followed.locked:
+                locked, power, frequency_hz = self._tally.periods[channel]
+                followed = Followed(locked, power, frequency_hz, calm[lane])
+                if locked:
                     self._last_locked[channel] = self.position
                 if self._surveys[channel].due(self._recent, fresh, followed):
                     due[channel] = followed, Learnt(adapter.has_overtones(lane), adapter.has_learnt(lane))

@@ -25,7 +25,7 @@ def _add_rows(rows: Records, serving: NDArray[np.bool_], sums: Floats, first_cha
 class LockTally:
     def __init__(self, channels: int) -> None:
         self._sums = np.zeros((4, channels))
-        self.periods = [(False, 0.0, 0.0)] * channels
+        self.periods: list[tuple[bool, float, float]] = [(False, 0.0, 0.0)] * channels
         """For each channel, the first three fields of `survey.Followed`."""
 
     def add(self, channels: slice, serving: NDArray[np.bool_], rows: Records) -> None:

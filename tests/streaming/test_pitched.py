@@ -122,3 +122,21 @@ def test_with_no_options_a_noisy_tone_is_soon_taken_for_a_lone_line(seed):
     rows = tracker.process(noisy(tone(np.full(40_000, hz), 8000), 8000, 0, seed))
     assert tracker.settings.harmonics == 1
     assert_follows(between(rows, 2.5), hz, 0.1)
+
+
+def test_a_clean_low_tone_does_not_upset_the_filter_that_learns_how_clean_it_is():
+    random, time_s = np.random.default_rng(1), clock(0.6, 8000)
+    for hz, phase in random.uniform((65, 0), (125, 7), (100, 2)):
+        live = between(stream(np.sin(2 * np.pi * hz * time_s + phase), 8000, [8000])[1], 0.2, 0.58)
+        assert cents_off(live, hz).max() < 10, hz
+
+
+@pytest.mark.parametrize("hz", [58.27, 59.0])
+def test_the_odds_against_low_pitches_do_not_push_a_note_up(hz):
+    live = between(stream(note(hz, SAWTOOTH, 2.0), RATE, [RATE])[1], 1.2, 2.1)
+    assert np.median(cents_off(live, hz)) < 2
+
+
+def test_rounding_noise_above_the_notes_does_not_end_a_low_one():
+    rows = track(tone(np.full(72_000, 48.12), 48_000, SAWTOOTH[:39]), 48_000)
+    assert_follows(between(rows, 0.7, 1.4), 48.12, 0.5)

@@ -29,7 +29,7 @@ CALIBRATIONS = ("live confidence", "smoothed confidence")
 _PREVIEW_STEPS = 0.6
 """With the decimator's delay this stays within one hop, which chunks of whole hops wait for anyway."""
 _PERIODIC_RATE = 8000
-"""Above half of this, a sound has more noise than periodicity. Training hears whole bands, as a harder case."""
+"""Above half of this, a sound has more noise than periodicity. Training hears the whole band."""
 _LEAST_PROBABILITY = 0.1
 _MOST_ODDS = 12.0
 _NEGLIGIBLE = 12.0
@@ -114,9 +114,7 @@ def _detect(state: LearntState, seen: Observation) -> None:
     for head in range(len(AGES)):
         if seen.step >= AGES[head]:
             odds = net.scores_of(network, seen.channel, head)
-            for index in range(len(odds)):
-                odds[index] += state.priors[index]
-            place, probability, doubt = likeliest(odds, state.chances)
+            place, probability, doubt = likeliest(odds, state.priors, state.chances)
             candidate, proposal = (
                 round(FINENESS * place),
                 seen.proposals[0, (seen.step - AGES[head]) % OPEN_FRAMES],
@@ -128,24 +126,29 @@ def _detect(state: LearntState, seen: Observation) -> None:
 
 
 @jit(inner=True, fastmath=True)
-def likeliest(odds: Singles, chances: Singles) -> tuple[float, float, float]:
-    """The likeliest place, the probability that the pitch is about there, and the place's deviation."""
+def likeliest(odds: Singles, priors: Singles, chances: Singles) -> tuple[float, float, float]:
+    """The likeliest place, the probability that the pitch is about there, and the place's deviation.
+
+    The ``priors`` weigh one peak against another, but do not move a peak.
+    """
     top = np.float32(0)
     for candidate in range(len(odds)):
-        top = max(top, odds[candidate])
+        top = max(top, odds[candidate] + priors[candidate])
     total, best, most = math.exp(-top), 2, np.float32(-1)
     for candidate in range(len(odds)):
-        chances[candidate + 2] = math.exp(odds[candidate] - top) if odds[candidate] > top - _NEGLIGIBLE else 0
+        below = odds[candidate] + priors[candidate] - top
+        chances[candidate + 2] = math.exp(below) if below > -_NEGLIGIBLE else 0
         total += chances[candidate + 2]
     for centre in range(2, len(odds) + 2):
         near = chances[centre - 1] + chances[centre] + chances[centre + 1]
         if near > most:
             best, most = centre, near
-    mass, moment, square = 1e-12, 0.0, 0.0
+    probability, mass, moment, square = 1e-12, 1e-12, 0.0, 0.0
     for offset in range(-2, 3):
-        chance = chances[best + offset]
+        probability += chances[best + offset]
+        chance = chances[best + offset] * math.exp(-priors[min(max(best + offset - 2, 0), len(odds) - 1)])
         mass, moment, square = mass + chance, moment + offset * chance, square + offset**2 * chance
     shift = moment / mass
     # Beyond the blur that training gave every pitch, the spread is doubt.
     doubt = math.sqrt(max(square / mass - shift**2 - LABEL_WIDTH**2, 0.0))
-    return best - 2 + shift, mass / total, doubt
+    return best - 2 + shift, probability / total, doubt
