@@ -14,6 +14,7 @@ import os
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -50,10 +51,15 @@ def _run_with(constants, task):
     return task()
 
 
-def measure(pool, recordings, constants, seeds):
-    scopes = [Scope(recordings, quick=True, seed=seed) for seed in seeds]
-    tasks = [task for scope in scopes for part in PARTS.values() for task in part.tasks(scope)]
-    return [figure for figures in pool.map(partial(_run_with, constants), tasks) for figure in figures]
+def measure(pool, recordings, parts, kept, constants, seeds):
+    """Only ``parts`` are run each time. The figures of the others are ``kept`` from the first."""
+    scopes, running = [Scope(recordings, quick=True, seed=seed) for seed in seeds], {}
+    for name in PARTS if seeds not in kept else parts:
+        tasks = [task for scope in scopes for task in PARTS[name].tasks(scope)]
+        running[name] = pool.map(partial(_run_with, constants), tasks)
+    figures = kept.setdefault(seeds, {})
+    figures |= {name: list(chain.from_iterable(results)) for name, results in running.items()}
+    return list(chain.from_iterable(figures.values()))
 
 
 def gain(figures, before):
@@ -101,12 +107,13 @@ def main():
     parser.add_argument("--recordings", type=Path, help="the folder that docs/accuracy.md describes")
     parser.add_argument("--factor", type=float, default=1.4, help="the size of a step")
     parser.add_argument("--only", nargs="+", default=(), metavar="NAME", help="move only these constants")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS, help="those that they can affect")
     arguments = parser.parse_args()
     constants = tuple(kind() for group in arguments.groups for kind in GROUPS[group])
     if unknown := set(arguments.only) - {name for values in constants for name in values._fields}:
         parser.error(f"these groups have no constant {unknown.pop()!r}")
     with ProcessPoolExecutor(os.cpu_count(), get_context("spawn")) as pool:
-        scores = partial(measure, pool, arguments.recordings)
+        scores = partial(measure, pool, arguments.recordings, arguments.parts, {})
         print(*search(scores, constants, arguments.factor, arguments.only), sep="\n")
 
 
