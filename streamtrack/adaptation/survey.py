@@ -86,15 +86,11 @@ class Survey:
         """
         locked, followed = tracker.locked, tracker.power
         self._resting -= 1
-        if self.choice.pitched:
-            self._compass.follow(tracker.frequency_hz if locked else None)
-            if self._compass.is_voice != self.choice.voice:
-                self._resting = 0
-            elif self.choice.voice:  # It is always starting and stopping, and the compass times its pauses.
-                if self._resting > 0 if followed else self._is_pause(recent, fresh):
-                    return False
-                self._resting = self._rest = _MOST_REST_PERIODS if followed else 1
-                return True
+        self._compass.follow(tracker.frequency_hz if locked and self.choice.pitched else None)
+        if self.choice.pitched and self._compass.is_voice != self.choice.voice:
+            self._resting = 0
+        elif self.choice.voice:
+            return self._is_due_for_voice(recent, fresh, followed)
         chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
         if locked and self._scales.settings.tracks > 1 and self._heard:
@@ -172,6 +168,13 @@ class Survey:
                 lines = lines._replace(beyond_one=lines.power, beyond_three=lines.power)
             self._heard.append(lines)
         self._choose(locked)
+
+    def _is_due_for_voice(self, recent: RecentInput, fresh: int, followed: float) -> bool:
+        """A voice is always starting and stopping, and the compass times its pauses."""
+        due = self._resting <= 0 if followed else not self._is_pause(recent, fresh)
+        if due:
+            self._resting = self._rest = _MOST_REST_PERIODS if followed else 1
+        return due
 
     def _look(
         self, recent: RecentInput, fresh: int, gains: dict[int, float], locked: bool, ended: bool

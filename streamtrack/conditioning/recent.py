@@ -49,10 +49,11 @@ class RecentInput:
 
     def _gather(self, piece: NDArray[Any]) -> None:
         end = self._used + len(piece)
-        if self._used and end <= len(self._page) and piece.dtype == self._page.dtype:
+        if self._used and end <= len(self._page):
             self._pieces.pop()
         else:
-            self._page = np.empty((_PAGE_NUMBERS // piece.shape[1], piece.shape[1]), piece.dtype)
+            kind = complex if piece.dtype.kind == "c" else float  # Chunks may differ in their types.
+            self._page = np.empty((_PAGE_NUMBERS // piece.shape[1], piece.shape[1]), kind)
             self._used, end = 0, len(piece)
         self._page[self._used : end] = piece
         self._pieces.append(self._page[:end])
