@@ -90,7 +90,7 @@ def whole_calls():
         (20, "One channel at -10 dB, where the detector never rests", noisy_sweeps(10, variance=5), given),
     ]
     runs = [tracking(samples, **settings) for _, _, samples, settings in cases]
-    peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs, repeats=3) * 1e9
+    peer, *ours = cpu_seconds(dynamax_run(problem, "ekf smoother"), *runs) * 1e9
     for (target, label, samples, _), taken in zip(cases, ours, strict=True):
         at_least(target, label, taken / samples.size, peer / len(problem.samples))
 
@@ -103,7 +103,7 @@ def cores():
     samples = noisy_sweeps(10, CHANNELS)
     for name, window in WINDOWS.items():
         run, times = tracking(samples, **window), {2: [], 1: []}
-        for count in [*times] * 3:
+        for count in [*times] * 6:
             with on_cores(count):
                 start = time.perf_counter()
                 run()

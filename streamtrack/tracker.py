@@ -144,11 +144,16 @@ class Tracker:
         >>> len(rows), len(tracker.live)  # The last 0.09 s is still within the lag.
         (91, 100)
         """
+        return self._process(chunk, last=False)
+
+    def _process(self, chunk: ArrayLike, last: bool) -> Estimates:
         samples = as_samples(chunk)
         if len(samples):
             if self._scheduler is None:
                 check_orientation(samples)
-            self._scheduler_for(samples.shape[1], samples.dtype.kind == "c", len(samples)).process(samples)
+            self._scheduler_for(samples.shape[1], samples.dtype.kind == "c", len(samples)).process(
+                samples, last
+            )
         return self._take()
 
     def skip(self, count: int) -> Estimates:
@@ -240,6 +245,11 @@ class Tracker:
 
     def _estimates(self, table: LabelledTable) -> Estimates:
         return with_velocity(estimates_of(table), self._settings)
+
+
+def track_all(tracker: Tracker, samples: ArrayLike) -> Estimates:
+    """The smoothed rows of a whole stream. Nothing is copied for a later call to look back at."""
+    return Estimates.concatenate([tracker._process(samples, last=True), tracker.flush()])
 
 
 def is_unmixed(frequency_hz: Any, carrier_hz: float) -> Any:

@@ -20,6 +20,7 @@ HARMONIC_CHOICES = (1, 3, MOST_AUTO_HARMONICS)
 """Few, because each is a kernel to compile."""
 _MOST_REST_PERIODS = 16
 _PERIODS_KEPT = 50
+_SETTLING_PERIODS = 2
 _PERIODS_HELD, _PERIODS_HELD_ALONE = 12, 3
 _MERGING_SCALES = (-1, -2)
 """A series gains nothing from these scales, which only merge its harmonics."""
@@ -95,7 +96,7 @@ class Survey:
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
         if locked and self._scales.settings.tracks > 1 and self._heard:
             return False  # A new plan would number the tracks afresh.
-        if tracker.calm and self._scales.band_given and self._scale == 0 and self._heard:
+        if self._scales.band_given and self._scale == 0 and self._is_settling(recent, fresh, tracker):
             return False
         changed = not locked or (chosen and not last / change < followed < last * change)
         if changed and self._resting > 0 and self._is_pause(recent, fresh):
@@ -168,6 +169,13 @@ class Survey:
                 lines = lines._replace(beyond_one=lines.power, beyond_three=lines.power)
             self._heard.append(lines)
         self._choose(locked)
+
+    def _is_settling(self, recent: RecentInput, fresh: int, tracker: Followed) -> bool:
+        """Whether the tracker is calm, or began on a strong line and has not had the time to become so."""
+        if tracker.calm or not tracker.locked or self._scales.settings.harmonics != 1:
+            return tracker.calm
+        early = len(recent) <= _SETTLING_PERIODS * self._scales.period
+        return early and tracker.power > self._tuning.foreground * most_power(recent, self._channel, fresh)
 
     def _is_due_for_voice(self, recent: RecentInput, fresh: int, followed: float) -> bool:
         """A voice is always starting and stopping, and the compass times its pauses."""

@@ -1,5 +1,6 @@
 """Filling the disk cache on several cores. Numba compiles on one thread, so the others are processes."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -51,6 +52,9 @@ def _taken_from(waiting: deque[Job]) -> Iterator[Job]:
 
 def _supervise(waiting: deque[Job]) -> None:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    environment["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = (
+        "1"  # Numba colours errors that it then ignores.
+    )
     pipe = subprocess.PIPE
     with (
         suppress(OSError),
@@ -69,6 +73,7 @@ def _supervise(waiting: deque[Job]) -> None:
 
 def serve() -> None:
     """A helper's loop. It ends with its input, so it outlives its parent by one job at most."""
+    gc.disable()
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
     with suppress(EOFError):
         while True:

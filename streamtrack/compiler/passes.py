@@ -49,6 +49,9 @@ def _hurried() -> Iterator[None]:
     finally:
         _FUNCTIONS.get_call_type = resolving
         if collecting:
+            if not gc.get_freeze_count():  # This ages them at no cost. Otherwise it would rescan them now.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 

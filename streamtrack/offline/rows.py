@@ -23,7 +23,7 @@ from streamtrack.settings import Settings
 from streamtrack.streaming.labelling import ids_of
 from streamtrack.streaming.rows import Z_95
 from streamtrack.streaming.times import on_clock
-from streamtrack.tracker import Tracker, with_velocity
+from streamtrack.tracker import Tracker, track_all, with_velocity
 
 _SNR_RANGE = 1e15
 _ROW_BYTES = 200
@@ -130,7 +130,7 @@ def _streamed(request: Request, channel: int, analysis: Analysis) -> Estimates:
     except NoSignalError:
         settings = replace(request.settings, params="fixed")
     tracker = Tracker(request.sample_rate, settings, start_s=request.start_s)
-    return Estimates.concatenate([tracker.process(request.samples[:, channel]), tracker.flush()])
+    return track_all(tracker, request.samples[:, channel])
 
 
 def rows_of(

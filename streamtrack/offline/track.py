@@ -9,7 +9,7 @@ from streamtrack.conditioning.plan import make_plan
 from streamtrack.conditioning.samples import as_samples
 from streamtrack.estimates import Estimates
 from streamtrack.settings import Settings, resolve
-from streamtrack.tracker import Tracker
+from streamtrack.tracker import Tracker, track_all
 
 _SHORT_WINDOWS = 8
 _FEWEST_SAMPLES = 32
@@ -62,8 +62,7 @@ def track(
         if whole or not request.even:
             return track_whole(request)
         sample_rate, start_s = request.sample_rate, request.start_s
-    tracker = Tracker(sample_rate, settings, start_s=start_s)
-    rows = Estimates.concatenate([tracker.process(samples), tracker.flush()])
+    rows = track_all(Tracker(sample_rate, settings, start_s=start_s), samples)
     values = as_samples(samples)
     cycles = np.abs(rows.frequency_hz[rows.locked]) * len(values) / sample_rate
     few_cycles = not len(cycles) or np.median(cycles) < _FEW_CYCLES

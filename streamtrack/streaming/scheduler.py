@@ -142,15 +142,15 @@ class Scheduler:
             for assignment in self.assignments:
                 assignment.engine.reserve(count)
 
-    def process(self, samples: NDArray[Any]) -> None:
-        """Take (n, channels) samples."""
+    def process(self, samples: NDArray[Any], last: bool = False) -> None:
+        """Take (n, channels) samples. The ``last`` ones must stay as they are until the flush."""
         self.reserve(len(samples))
         start, count = 0, len(samples)
         while start < count:
             length = min(self._due - self.position, _PIECE_SAMPLES, count - start)
             piece = samples if length == count else samples[start : start + length]
             start += length
-            self._feed(self._beam.process(piece) if self._beam else piece, count - start)
+            self._feed(self._beam.process(piece) if self._beam else piece, _NEVER if last else count - start)
             self.position += length
             if self._scales and self.position == self._due:
                 self._survey(self._scales, ended=False)
