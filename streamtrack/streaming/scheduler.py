@@ -1,13 +1,10 @@
 """The engines that serve a stream's channels, and their replacement when a survey finds a better plan."""
 
 import math
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import compress
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,17 +22,15 @@ from streamtrack.streaming.allocation import GROUP_CHANNELS, check_memory, ring_
 from streamtrack.streaming.engine import Engine, Rows
 from streamtrack.streaming.row_queue import RowQueue
 from streamtrack.streaming.tally import LockTally
+from streamtrack.streaming.threads import begin_each
 
 _PIECE_SAMPLES = 2**14  # Long chunks are cut up, so that working memory stays small and in the cache.
-_WORTH_THREADS = 2**14
 _LONGEST_GAP_HOPS = 1000
 _LONGEST_GAP_SAMPLES = 2**22
 _WARM_UP_WINDOWS, _RELEARNING_WINDOWS = 16, 64
 """How much of the past a new engine first runs over. The second is for a model to be learnt again."""
 _FIRST_GUESS_PERIODS = 8
 _NEVER = 2**128
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 @dataclass
@@ -49,18 +44,6 @@ class Assignment:
     live_from_s: float = 0.0
     smoothed_from_s: float = 0.0
     """Rows before these times were another engine's."""
-
-
-@cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(os.cpu_count(), "streamtrack-channels")
-
-
-def _begin_each(work: Callable[[Item], Result], items: Sequence[Item], samples: int) -> Iterator[Result]:
-    """If there are enough ``samples``, the work goes on in other threads until its results are asked for."""
-    spread = len(items) > 1 and samples >= _WORTH_THREADS
-    return _threads(os.getpid()).map(work, items) if spread else map(work, items)
 
 
 class Scheduler:
@@ -181,7 +164,7 @@ class Scheduler:
         if self._scales and self.position > self._surveyed:
             self._survey(self._scales, ended=True)
         self._take_each(
-            _begin_each(lambda it: it.engine.flush(), self.assignments, self.position * self.channels)
+            begin_each(lambda it: it.engine.flush(), self.assignments, self.position * self.channels)
         )
         for queue in (self.live, self.smoothed):
             queue.release(self.position / self.sample_rate)
@@ -198,7 +181,7 @@ class Scheduler:
         if len(self.assignments) == 1 and piece.shape[1] == first.engine.channels:
             self._take_rows(first, *first.engine.process(piece))
         else:
-            results = _begin_each(
+            results = begin_each(
                 lambda it: it.engine.process(piece[:, it.channels]), self.assignments, piece.size
             )
         if self._scales:
@@ -274,7 +257,7 @@ class Scheduler:
             return bool(survey.choice.window_s) and survey.choice != before
 
         channels = sorted(due)
-        for channel in compress(channels, list(_begin_each(changes, channels, fresh * len(channels)))):
+        for channel in compress(channels, list(begin_each(changes, channels, fresh * len(channels)))):
             self._replan(scales, channel, self._surveys[channel].choice)
 
     def _replan(self, scales: SurveyScales, channel: int, choice: Choice) -> None:
