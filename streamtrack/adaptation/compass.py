@@ -9,7 +9,7 @@ from itertools import pairwise
 from streamtrack.adaptation.tuning import SurveyTuning
 from streamtrack.conditioning.plan import VOICE_HZ
 
-_PITCHES_KEPT = 5
+_PITCHES_KEPT, _LOOKS_KEPT = 5, 3
 _LEAST_MOVES = 3
 """Of the steps between those pitches. A note of an instrument that lasts for three periods makes two."""
 _LONGEST_SILENCE = 30
@@ -27,6 +27,12 @@ class Compass:
         self._pitches_hz: deque[float] = deque(maxlen=_PITCHES_KEPT)
         self._misses = self._waiting = self._silence = 0
         self._wait = _FIRST_WAIT
+        self._clear: deque[bool] = deque(maxlen=_LOOKS_KEPT)
+
+    @property
+    def is_clear(self) -> bool:
+        """A voice is clear at times. The pitch that is read from a tone deep in noise moves too."""
+        return any(self._clear)
 
     def follow(self, pitch_hz: float | None) -> None:
         """Take the mean of a period's rows, if most were locked."""
@@ -43,10 +49,11 @@ class Compass:
             self._give_up()
         elif self._waiting <= 0 and not self.is_voice:
             moves = sum(abs(later / earlier - 1) > least for earlier, later in pairwise(self._pitches_hz))
-            self.is_voice = moves >= _LEAST_MOVES
+            self.is_voice = moves >= _LEAST_MOVES and self.is_clear
 
-    def hear(self, missed: bool) -> None:
+    def hear(self, clear: bool, missed: bool) -> None:
         """Take a look, at which the loudest line may have been ``missed``: it is out of a voice's reach."""
+        self._clear.append(clear)
         self._misses = self._misses + 1 if missed else 0
         if self._misses >= self._tuning.missed_looks:
             self._give_up()

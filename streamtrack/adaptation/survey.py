@@ -90,7 +90,7 @@ class Survey:
         self._compass.follow(tracker.frequency_hz if locked and self.choice.pitched else None)
         if self.choice.pitched and self._compass.is_voice != self.choice.voice:
             self._resting = 0
-        elif self.choice.voice:
+        elif self.choice.voice and self._compass.is_clear:
             return self._is_due_for_voice(recent, fresh, followed)
         chosen = self._scale != 0 or self.choice.harmonics not in (None, self._scales.first_harmonics)
         last, change = self._followed[-1] if self._followed else 0.0, self._tuning.change
@@ -202,7 +202,7 @@ class Survey:
         """A low note's harmonics merge, so where nothing is followed, any line stands for the whole input."""
         heard = powers.get(0, 0.0) if followed else self._most * any(powers.values())
         missed = heard > max(self._tuning.change * followed, self._pause_power())
-        self._compass.hear(missed)
+        self._compass.hear(self._is_clear(0), missed)
         self.choice = self.choice._replace(voice=self._compass.is_voice)
         if missed and self.choice.voice:
             self._rest = self._resting = 0
@@ -210,7 +210,9 @@ class Survey:
     def _count_unfollowed(self, tracker: Followed, power: float) -> None:
         """A voice is clear at times, or else too weak to show. A line that is always weak is none."""
         tuning = self._tuning
-        tune = max(self._peaks_hz, default=0.0) > tuning.tune * min(self._peaks_hz, default=0.0)
+        peaks_hz = sorted(self._peaks_hz) or [0.0]
+        trimmed = len(peaks_hz) // 5  # In noise, the highest line is now and then an overtone.
+        tune = peaks_hz[-1 - trimmed] > tuning.tune * peaks_hz[trimmed]
         # A low note's harmonics show only in longer frames.
         clear = any(map(self._is_clear, _LOW_NOTE_SCALES if self._learnt.overtones else (0,)))
         if (tracker.locked and clear) or (tracker.power and not power):

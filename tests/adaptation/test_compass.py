@@ -46,3 +46,10 @@ def test_the_changes_do_not_depend_on_the_chunks():
     samples = heard(SPOKEN, played(2093, 0.8), SPOKEN, SPOKEN)
     for rows, again in zip(stream(samples, RATE, [10**6]), stream(samples, RATE, [331, 5000]), strict=True):
         assert_same(again, rows)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tone_deep_in_noise_is_not_taken_for_a_voice(seed):
+    hz = 400.0 + 19 * seed
+    rows = stream(noisy(tone(np.full(64_000, hz), 8000), 8000, -10, seed), 8000, [8000])[0]
+    assert_follows(between(rows, 4, 7.5), hz, 0.2)

@@ -140,3 +140,10 @@ def test_the_odds_against_low_pitches_do_not_push_a_note_up(hz):
 def test_rounding_noise_above_the_notes_does_not_end_a_low_one():
     rows = track(tone(np.full(72_000, 48.12), 48_000, SAWTOOTH[:39]), 48_000)
     assert_follows(between(rows, 0.7, 1.4), 48.12, 0.5)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_with_no_options_a_series_deep_in_noise_is_not_taken_for_a_tune(seed):
+    hz = 330.0 + 23 * seed
+    rows = track(noisy(tone(np.full(48_000, hz), 8000, SAWTOOTH[:5]), 8000, -10, seed), 8000)
+    assert_follows(between(rows, 3, 5.5), hz, 1.0)
