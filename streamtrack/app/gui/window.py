@@ -217,7 +217,9 @@ class Monitor(Frame):
         self.stretch.show_measurement()
         self.following.check()
         if history and plots.in_view and tells_targets_apart(history, settings):
-            show_targets(self.target_list, history, plots.in_view[0], plots.pixel_s, unit, theme)
+            show_targets(
+                self.target_list, history, plots.in_view[0], plots.newest_s, plots.pixel_s, unit, theme
+            )
         else:
             self.target_list.reset_lines()
         alarms = history.alarms if history else []

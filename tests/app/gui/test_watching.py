@@ -135,3 +135,19 @@ def test_while_kernels_compile_there_are_a_level_a_spectrogram_and_progress(moni
         assert "s so far" in driver.window.progress.text.text() and not driver.has_curve()
     driver.wait(lambda: driver.has_curve() and driver.window.progress.isHidden())
     assert driver.session.history.smoothed.oldest_s == 0
+
+
+def test_targets_stay_present_when_rows_come_in_the_middle_of_a_frame(monitor, transmitter, monkeypatch):
+    driver = monitor(transmitter.endpoint, tracks=2, **WHISTLE)
+    transmitter.send(driver, sweep(1, 700, 0, 0.4) + sweep(1, 1400, 0, 0.3, 0))
+    history, draw = driver.session.history, driver.plots.refresh
+
+    def draw_and_receive(*arguments):
+        draw(*arguments)
+        history.smoothed.newest_s += 0.01
+
+    monkeypatch.setattr(driver.plots, "refresh", draw_and_receive)
+    driver.plots.invalidate()
+    driver.window._hurry()
+    driver.window.refresh()
+    assert [line.texts[0][0] for line in driver.window.target_list.lines] == ["●", "●"]

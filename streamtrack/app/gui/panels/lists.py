@@ -76,10 +76,15 @@ class Listing(QTreeWidget):
 
 
 def show_targets(
-    listing: Listing, history: History, rows: Records, pixel_s: float, unit: Unit, theme: Theme
+    listing: Listing,
+    history: History,
+    rows: Records,
+    newest_s: float,
+    pixel_s: float,
+    unit: Unit,
+    theme: Theme,
 ) -> None:
     """Those that are still there come first, with their latest values. The longest follow, with means."""
-    newest_s = history.smoothed.newest_s
     rows = rows.compress(rows["locked"] & (rows["target"] >= 0))
     targets, firsts = np.unique(rows["target"], return_index=True)
     lasts = len(rows) - 1 - np.unique(rows["target"][::-1], return_index=True)[1]

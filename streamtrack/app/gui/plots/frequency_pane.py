@@ -228,9 +228,11 @@ class FrequencyPane(Pane):
                     self.harmonic_lines.append(line)
         for ahead in live:
             self.live_lines.append(Line(ahead.time_s, height(ahead.line("frequency_hz")), plain))
-            if len(ahead.rows) and (newest := ahead.rows[-1])["time_s"] == now_s:
+            if len(ahead.rows) and (newest := ahead.rows[-1])["time_s"] >= now_s:
                 fill = QColor(self.theme.tracks[ahead.colour])
-                canvas.dots.append(Dot(now_s, float(height(newest["frequency_hz"])), fill, plain))
+                canvas.dots.append(
+                    Dot(float(newest["time_s"]), float(height(newest["frequency_hz"])), fill, plain)
+                )
         canvas.lines = self.harmonic_lines + self.live_lines + self.tracks
         if self.automatic_band and self.framing:
             self._make_room_for(smoothed + live)

@@ -46,6 +46,8 @@ class Plots(QWidget):
         self.selection: Selection | None = None
         self.in_view: list[Records] = []
         """The smoothed rows that were drawn, and then the live ones."""
+        self.newest_s = -math.inf
+        """The time of the newest smoothed row just before that. Rows go on coming while a frame is drawn."""
         self.frequency = FrequencyPane()
         self.strength = ColumnPane("snr_db")
         self.rate = ColumnPane("rate_hz_s")
@@ -168,8 +170,10 @@ class Plots(QWidget):
         smoothed: list[Thinned] = []
         live: list[Thinned] = []
         self.in_view, self.frequency.canvas.labels = [], []
+        now_s = history.live.newest_s if history and not history.document else math.nan
         if history:
-            live_from_s = from_s if self._layout.whole_live_track else max(from_s, history.smoothed.newest_s)
+            self.newest_s = history.smoothed.newest_s
+            live_from_s = from_s if self._layout.whole_live_track else max(from_s, self.newest_s)
             ahead = history.live.to_draw(min(live_from_s, to_s), to_s, channel, self.pixel_s)
             self.in_view = [
                 history.smoothed.to_draw(from_s, to_s, channel, self.pixel_s),
@@ -179,7 +183,6 @@ class Plots(QWidget):
             smoothed, live = (self._thin(history, rows, coloured=coloured) for rows in self.in_view)
             marks.label(self.frequency, history, smoothed if coloured else [], self.pixel_s)
         lines = settings.harmonics if self._layout.harmonic_lines and settings.harmonics != "auto" else 1
-        now_s = history.live.newest_s if history and not history.document else math.nan
         self.frequency.draw_tracks(smoothed, live, lines, now_s)
         return smoothed if history and np.isfinite(history.smoothed.newest_s) else live
 
