@@ -1,7 +1,7 @@
 """Numba's compiler, less the work that it repeats.
 
 This overrides private methods, which is why pyproject.toml caps Numba's version. Without it, the first run
-takes 1.3 times as long to compile (``python -m benchmarks.compiler``).
+takes about twice as long to compile (``python -m benchmarks.compiler``).
 """
 
 import gc

@@ -1,7 +1,7 @@
 """Power spectra inside jitted code, where NumPy's FFT cannot be called.
 
 Stockham's radix-4 algorithm in float32, with real and imaginary parts in rows of their own. rocket-fft
-takes 1.6 to 1.9 times as long for frames of 256 to 4,096 samples (``python -m benchmarks.compiler``).
+takes two to three times as long for frames of 256 to 4,096 samples (``python -m benchmarks.compiler``).
 """
 
 from functools import partial
