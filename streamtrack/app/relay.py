@@ -13,7 +13,8 @@ from streamtrack.io.sinks.base import Status
 from streamtrack.io.stream import Stream
 from streamtrack.settings import PARAMS_MODES, Settings
 
-_LATEST_S = 1e12
+LATEST_S = 1e12
+"""A peer's times are not believed beyond this."""
 
 
 def remote_settings(table: Mapping[str, Any]) -> Settings:
@@ -34,7 +35,7 @@ def remote_alarms(events: Iterable[Mapping[str, Any]]) -> list[Alarm]:
         with suppress(msgspec.ValidationError):
             end_s = event.get("time_s") if event["kind"] == "alarm_over" else None
             alarm = msgspec.convert({**event, "start_s": event.get("since_s"), "end_s": end_s}, Alarm)
-            if alarm.cause in CAUSES and abs(alarm.start_s) + abs(alarm.end_s or 0) < _LATEST_S:
+            if alarm.cause in CAUSES and abs(alarm.start_s) + abs(alarm.end_s or 0) < LATEST_S:
                 alarms.append(alarm)
     return alarms
 

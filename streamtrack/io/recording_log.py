@@ -11,7 +11,8 @@ MOST_GAPS = 700
 """So many always fit."""
 
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**62)]
-_Moderate = Annotated[float, msgspec.Meta(ge=-1e20, le=1e20)]
+LoggedNumber = Annotated[float, msgspec.Meta(ge=-1e20, le=1e20)]
+LoggedChannel = Annotated[int, msgspec.Meta(ge=0, le=2**15)]
 
 
 class Gap(msgspec.Struct, array_like=True):
@@ -29,10 +30,10 @@ class RecordingLog(msgspec.Struct):
 
     sample_rate: Annotated[float, msgspec.Meta(gt=0, le=1e20)]
     iq: bool = False
-    start_s: _Moderate = 0.0
-    start_time: _Moderate | None = None
-    centre_hz: _Moderate | None = None
-    first_channel: Annotated[int, msgspec.Meta(ge=0, le=2**15)] = 0
+    start_s: LoggedNumber = 0.0
+    start_time: LoggedNumber | None = None
+    centre_hz: LoggedNumber | None = None
+    first_channel: LoggedChannel = 0
     gaps: list[Gap] = []
 
     @property

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import tempfile
-from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -69,11 +68,12 @@ def _track(job: Job) -> Outcome:
     from streamtrack.io.sinks.plot import PlotSink
     from streamtrack.io.sources.opening import open_source
 
-    recipe, messages, alarms = job.recipe, list[str](), Counter[str]()
+    recipe, messages, first_alarm, alarms = job.recipe, list[str](), "", 0
 
     def notify(text: str) -> None:
+        nonlocal first_alarm, alarms
         if text.startswith("alarm: "):
-            alarms[next(iter(alarms), text)] += 1  # Only the first is kept.
+            first_alarm, alarms = first_alarm or text, alarms + 1
         elif text.startswith("warning: "):
             messages.append(text)
 
@@ -101,5 +101,6 @@ def _track(job: Job) -> Outcome:
             with draft.open("r+b") as written:
                 os.fsync(written.fileno())
             draft.replace(path)
-    messages += [text + f" (and {count - 1} more)" * (count > 1) for text, count in alarms.items()]
+    if alarms:
+        messages.append(first_alarm + f" (and {alarms - 1} more)" * (alarms > 1))
     return Outcome(summary.summary(), "; ".join(messages))

@@ -14,6 +14,7 @@ import msgspec
 
 from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.io.dtypes import SampleType, sample_type
+from streamtrack.io.recording_log import LoggedChannel, LoggedNumber
 from streamtrack.io.sources.base import Source
 from streamtrack.io.sources.description import unix_time
 from streamtrack.io.sources.raw import RawFile, Segment, whole_samples
@@ -41,12 +42,8 @@ class _Global(_Core):
     offset: _Count = 0
     trailing_bytes: _Count = 0
     dataset: str | None = None
-    start_s: Annotated[float, msgspec.Meta(ge=-1e20, le=1e20)] = msgspec.field(
-        default=0.0, name="streamtrack:start_s"
-    )
-    first_channel: Annotated[int, msgspec.Meta(ge=0, le=2**15)] = msgspec.field(
-        default=0, name="streamtrack:first_channel"
-    )
+    start_s: LoggedNumber = msgspec.field(default=0.0, name="streamtrack:start_s")
+    first_channel: LoggedChannel = msgspec.field(default=0, name="streamtrack:first_channel")
 
 
 class _Capture(_Core):

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamtrack import limits
 from streamtrack.app.gui.history.tape import Tape
+from streamtrack.app.relay import LATEST_S
 from streamtrack.arrays import Records
 from streamtrack.estimates import Estimates
 from streamtrack.io.sinks.buffers import Ring
@@ -14,7 +15,7 @@ from streamtrack.io.sinks.history import NO_ROW, as_records
 
 MAX_ROWS = 2**18
 _BLOCK_ROWS = 2**15
-_LATEST_S = _HIGHEST_HZ = 1e12
+_HIGHEST_HZ = 1e12
 _FIRST_BUCKET_HOPS, _BUCKET_GROWTH = 32, 16
 _ROWS_TO_REDUCE = 4096
 _PAGE_ROWS = 256
@@ -44,7 +45,7 @@ class RowHistory:
         if not len(estimates):
             return
         # A remote tracker's rows could be anything, and `between` relies on their order.
-        time_s = np.where(np.abs(estimates.time_s) < _LATEST_S, estimates.time_s + offset_s, -np.inf)
+        time_s = np.where(np.abs(estimates.time_s) < LATEST_S, estimates.time_s + offset_s, -np.inf)
         usable = np.isfinite(time_s) & (time_s >= np.maximum(np.maximum.accumulate(time_s), self.newest_s))
         usable &= (estimates.channel >= 0) & (estimates.channel < limits.MAX_CHANNELS)
         usable &= (estimates.track >= 0) & (estimates.track < limits.MAX_TRACKS)

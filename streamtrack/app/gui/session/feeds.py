@@ -12,7 +12,7 @@ from streamtrack.app.gui.history.history import HistorySink
 from streamtrack.app.gui.session.document import Document
 from streamtrack.app.gui.wording import explain
 from streamtrack.app.pipeline import POLL_S, Pipeline
-from streamtrack.app.relay import remote_alarms, remote_settings, remote_status
+from streamtrack.app.relay import LATEST_S, remote_alarms, remote_settings, remote_status
 from streamtrack.app.runs import TargetNumbers
 from streamtrack.errors import StreamtrackError
 from streamtrack.estimates import Estimates
@@ -25,7 +25,6 @@ from streamtrack.settings import Settings
 from streamtrack.subscriber import Subscriber
 
 _REMOTE_RATES = (1e-6, 1e12)
-_LATEST_S = 1e12
 
 
 @dataclass(frozen=True)
@@ -217,6 +216,6 @@ def _remote_stream(status: Mapping[str, Any]) -> Stream | None:
         status["channels"] or 1,
         bool(status["iq"]),
         live=True,
-        start_s=status["start_s"] if abs(status["start_s"] or math.inf) < _LATEST_S else 0.0,
+        start_s=status["start_s"] if abs(status["start_s"] or math.inf) < LATEST_S else 0.0,
         one_of_many=True,
     )
