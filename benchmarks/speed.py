@@ -48,6 +48,13 @@ def noisy_sweeps(duration_s, channels=1, variance=0.1):
     )
 
 
+def noisy_vibrato(duration_s):
+    """Its frequency accelerates, so adaptation needs the largest of its models."""
+    time_s = np.arange(duration_s * SAMPLE_RATE) / SAMPLE_RATE
+    clean = np.sin(2 * np.pi * 1000 * time_s + 10 * np.sin(4 * np.pi * time_s))
+    return clean + np.sqrt(0.1) * np.random.default_rng(0).standard_normal(len(clean))
+
+
 def tracking(samples, **settings):
     """A function that tracks the sweeps. It is run once now, to check that it follows them."""
 
@@ -161,6 +168,7 @@ def adapting():
     heading('params="adapt", % of a core; beside "fixed"')
     cases = {
         "A sweep, wide band, J=1": (noisy_sweeps(10), WIDE),
+        "A vibrato, wide band, J=1": (noisy_vibrato(10), WIDE),
         "A sweep, doppler": (noisy_sweeps(10), {"preset": "doppler"}),
         "A sweep, no options": (noisy_sweeps(10), {}),
         "Sung notes, no options": (sung_phrases(), {}),

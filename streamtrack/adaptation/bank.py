@@ -29,6 +29,7 @@ BANK = np.dtype(
     ]
 )
 _NEVER = -1e30
+_ROOT_HALF_BITS = int(np.sqrt(0.5).view(np.int64))
 _FAST = {"reassoc", "contract", "arcp", "nsz"}
 
 
@@ -108,6 +109,18 @@ def wrapped(angle: float) -> float:
     return float(angle - math.tau * np.rint(angle / math.tau))
 
 
+@jit(inner=True, fastmath=_FAST, forceinline=True)
+def _log(x: float) -> float:
+    """To within 1e-9, in arithmetic that vectorises."""
+    bits = np.float64(x).view(np.int64)
+    octaves = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (octaves << 52)).view(np.float64)
+    z = (mantissa - 1) / (mantissa + 1)
+    square = z * z
+    series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7 + square * (2 / 9))))
+    return float(np.int32(octaves) * math.log(2) + z * series) if x > 0 else math.nan
+
+
 @jit(inner=True, fastmath=_FAST)
 def update(
     bank: np.void, bonuses: Floats, angle: float, size: float, variance: float, scratch: Floats
@@ -133,7 +146,7 @@ def update(
         score[model] -= 0.5 * weight * ((1 - trust) * square + trust * size * chord_square)
         score[model] += bonuses[model] * (1 - trust)
     for model in range(count):
-        score[model] += 0.5 * math.log(variance * weights[model])
+        score[model] += 0.5 * _log(variance * weights[model])
     for i in range(STATES):
         for model in range(count):
             scratch[i, model] = covariance[0, i, model]

@@ -6,6 +6,7 @@ the bank of filters takes at once, and the phase is the fundamental's, in radian
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ def per_hertz(kind: int, cell_s: float) -> float:
     return math.tau**2 * cell_s ** (2 * kind + 1)
 
 
+@cache
 def grid(kinds: tuple[int, ...]) -> Floats:
     """Densities of shape (models, STATES), from livelier than a cell can follow to steady for 1,000 cells."""
     exponents = {

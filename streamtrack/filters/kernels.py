@@ -25,6 +25,7 @@ _POINTER = types.CPointer(types.float64)
 _ARGUMENTS = (_POINTER, _POINTER, _POINTER, types.int64, _POINTER)
 _LOOPS: dict[str, Callable[[Structure], Loop]] = {
     "record": partial(loops.filtering, recording=True),
+    "unaccelerated": partial(loops.filtering, recording=True, accelerating=False),
     "filter": partial(loops.filtering, recording=False),
     "likelihood": partial(loops.likelihood, taping=False),
     "tape": partial(loops.likelihood, taping=True),
@@ -36,7 +37,7 @@ _compiling = threading.Lock()
 
 
 def build(purpose: str, structure: Structure, lanes: int, *, cached: bool = True) -> Any:
-    """A new Numba cfunc. ``purpose`` is record, filter, likelihood, tape or adjoint."""
+    """A new Numba cfunc. ``purpose`` is record, unaccelerated, filter, likelihood, tape or adjoint."""
     name = re.sub(r"\W", "_", "_".join(map(str, (purpose, *astuple(structure), lanes))))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -71,3 +72,13 @@ def kernel_address(purpose: str, structure: Structure, lanes: int = 1) -> int:
 def step_address(structure: Structure, lanes: int = 1, *, record: bool = True) -> int:
     """The kernel that filters a block. With ``record=False`` it writes only the record's four sums."""
     return kernel_address("record" if record else "filter", structure, lanes)
+
+
+def unaccelerated_address(structure: Structure) -> int:
+    """A kernel that gives what `step_address` does, for coefficients that hold V″ at zero.
+
+    With one oscillator the rest of the state fits one vector register, which nearly halves the time. Larger
+    models gain too little to compile it, and a rule's points depend on the size of the state.
+    """
+    lighter = (structure.order, structure.tracks, structure.harmonics, structure.rule) == (3, 1, 1, "ekf")
+    return kernel_address("unaccelerated" if lighter else "record", structure)

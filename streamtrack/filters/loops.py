@@ -1,6 +1,7 @@
 """The loops around the step: filtering, the likelihood, and the likelihood's adjoint."""
 
 import math
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -34,45 +35,78 @@ def _carry_slot(loop: Loop, *offsets: int) -> Value:
     return loop.carry(loop.load(places[0]), *places)
 
 
-def _carry_state(loop: Loop, n: int) -> list[Value]:
-    mean = [_carry_slot(loop, i) for i in range(n)]
-    return mean + [_carry_slot(loop, n + i * n + j, n + j * n + i) for i, j in _upper(n)]
+def _carry_state(loop: Loop, n: int, kept: int) -> list[Value]:
+    """The first ``kept`` components of a state that has ``n``."""
+    mean = [_carry_slot(loop, i) for i in range(kept)]
+    return mean + [_carry_slot(loop, n + i * n + j, n + j * n + i) for i, j in _upper(kept)]
 
 
-def _trace_step(loop: Loop, structure: Structure, packed: list[Value], record: Record | None = None) -> Step:
+def _load_coefficients(loop: Loop, structure: Structure, order: int) -> Traced:
+    """Of each prior's matrices, only the first ``order`` rows and columns."""
+    slots = coefficient_slots(structure)
+    matrices = np.arange(slots.prior_transition, slots.size).reshape(-1, structure.order, structure.order)
+    offsets = [*range(slots.prior_transition), *matrices[:, :order, :order].ravel().tolist()]
+    return np.array([loop.load(Place(Argument.COEFFICIENTS, offset)) for offset in offsets])
+
+
+def _trace_step(
+    loop: Loop,
+    structure: Structure,
+    packed: list[Value],
+    record: Record | None = None,
+    layout: Structure | None = None,
+) -> Step:
     n, width = structure.size, structure.measurements
     covariance = zeros(n, n)
     for (i, j), value in zip(_upper(n), packed[n:], strict=True):
         covariance[i, j] = covariance[j, i] = value
-    coefficients = [
-        loop.load(Place(Argument.COEFFICIENTS, i)) for i in range(coefficient_slots(structure).size)
-    ]
-    step = Step(structure, np.array(coefficients), np.array(packed[:n]), covariance, record)
+    coefficients = _load_coefficients(loop, layout or structure, structure.order)
+    step = Step(structure, coefficients, np.array(packed[:n]), covariance, record)
     step.run([loop.load(Place(Argument.SAMPLES, i, width)) for i in range(width)])
     return step
 
 
-def _carry_rows(loop: Loop, offset: int, first: Traced) -> list[Value]:
-    width = first.shape[1]
+def _carry_rows(loop: Loop, offset: int, stride: int, first: Traced) -> list[Value]:
     return [
-        loop.carry(loop.graph.row(row), Place(Argument.RECORD, offset + i * width))
+        loop.carry(loop.graph.row(row), Place(Argument.RECORD, offset + i * stride))
         for i, row in enumerate(first)
     ]
 
 
-def filtering(structure: Structure, *, recording: bool) -> Loop:
-    """Advances the state and writes the record. Without ``recording`` only the record's sums are written."""
+def _clear_last_component(loop: Loop, structure: Structure) -> None:
+    """Have the loop end by writing zeros wherever the state and the record refer to that component."""
+    n, slots = structure.size, record_slots(structure)
+    edges = [*range(n - 1, n * n - 1, n), *range(n * n - n, n * n)]
+    state = [n - 1, *(n + edge for edge in edges)]
+    record = [start + edge for start in (slots.transition, slots.information) for edge in edges]
+    zero = loop.carry(
+        0.0,
+        *(Place(Argument.STATE, offset) for offset in state),
+        *(Place(Argument.RECORD, offset) for offset in (*record, slots.correction + n - 1)),
+    )
+    loop.next[zero] = zero
+
+
+def filtering(structure: Structure, *, recording: bool, accelerating: bool = True) -> Loop:
+    """Advances the state and writes the record. Without ``recording`` only the record's sums are written.
+
+    Without ``accelerating``, the coefficients must hold a single track's V″ at zero. It is then left out.
+    """
     loop, n, slots = Loop(), structure.size, record_slots(structure)
-    state, record, rows = _carry_state(loop, n), None, []
+    traced = structure if accelerating else replace(structure, prior="matern32")
+    kept = traced.size
+    state, record, rows = _carry_state(loop, n, kept), None, []
     if recording:
-        rows += _carry_rows(loop, slots.transition, np.eye(n))
-        rows += _carry_rows(loop, slots.information, np.zeros((n, n)))
-        rows += _carry_rows(loop, slots.correction, np.zeros((1, n)))
-        record = Record(np.array(rows[:n]), np.array(rows[n:-1]), rows[-1])
-    step = _trace_step(loop, structure, state, record)
+        rows += _carry_rows(loop, slots.transition, n, np.eye(kept))
+        rows += _carry_rows(loop, slots.information, n, np.zeros((kept, kept)))
+        rows += _carry_rows(loop, slots.correction, n, np.zeros((1, kept)))
+        record = Record(np.array(rows[:kept]), np.array(rows[kept:-1]), rows[-1])
+    step = _trace_step(loop, traced, state, record, structure)
     loop.next.update(zip(state, _packed(step), strict=True))
     if record:
         loop.next.update(zip(rows, [*record.transition, *record.information, record.correction], strict=True))
+    if not accelerating:
+        _clear_last_component(loop, structure)
     sums = {
         slots.squared_error: [select(it.present, it.error * it.error, 0.0) for it in step.innovations],
         slots.normalised_error: [it.error * it.error * it.weight for it in step.innovations],
@@ -99,8 +133,8 @@ def likelihood(structure: Structure, *, taping: bool) -> Loop:
 
     With ``taping``, the record gets the state before each sample.
     """
-    loop = Loop()
-    state, total = _carry_state(loop, structure.size), _carry_slot(loop, state_size(structure))
+    loop, n = Loop(), structure.size
+    state, total = _carry_state(loop, n, n), _carry_slot(loop, state_size(structure))
     step = _trace_step(loop, structure, state)
     loop.next.update(zip([*state, total], [*_packed(step), total + _cost(step)], strict=True))
     if taping:

@@ -71,6 +71,8 @@ class FilterSpec(NamedTuple):
     """The filter's layout and timing."""
 
     address: int
+    unaccelerated_address: int
+    """The kernel to run while the last derivative of V is held at zero."""
     slots: Slots
     sums: RecordSlots
     size: int

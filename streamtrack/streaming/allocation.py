@@ -16,7 +16,7 @@ from streamtrack.conditioning.highpass import Response
 from streamtrack.conditioning.plan import Plan
 from streamtrack.detection.interface import OPEN_FRAMES, PROPOSAL, SILENT, Detector
 from streamtrack.errors import SettingsError
-from streamtrack.filters.kernels import step_address
+from streamtrack.filters.kernels import step_address, unaccelerated_address
 from streamtrack.filters.layout import coefficient_slots, record_slots, state_size
 from streamtrack.filters.link import link, link_code
 from streamtrack.filters.rings import CONTROL, LEVEL, MARK, NO_REPLAY, ChannelRings, FilterSpec
@@ -101,7 +101,9 @@ def with_addresses(state: EngineState, detector: Detector, adapter: Adapter) -> 
     """A copied state, with the addresses that its kernels and callbacks have in this process."""
     structure, lanes = adapter.structure, state.work.lanes.state.shape[1]
     return state._replace(
-        spec=state.spec._replace(address=step_address(structure)),
+        spec=state.spec._replace(
+            address=step_address(structure), unaccelerated_address=unaccelerated_address(structure)
+        ),
         detector=detector.binding.callback,
         adapter=adapter.callback,
         work=state.work._replace(lanes_address=step_address(structure, lanes) if lanes else 0),
@@ -112,6 +114,7 @@ def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
     structure, parameters = adapter.structure, adapter.parameters(adapter.first)
     return FilterSpec(
         address=step_address(structure),
+        unaccelerated_address=unaccelerated_address(structure),
         slots=coefficient_slots(structure),
         sums=record_slots(structure),
         size=structure.size,

@@ -258,7 +258,10 @@ def run_block(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, block: in
         advance_thinned(spec, channel, slot, samples)
     else:
         state, record = channel.states[slot], channel.records[slot]
-        call_advance(spec.address, state, channel.coefficients, samples, len(samples), record)
+        # The last coefficient is the noise of V's last derivative, and the transition ends where that begins.
+        held = channel.coefficients[-1] == channel.coefficients[spec.slots.prior_noise - 1] == 0
+        address = spec.unaccelerated_address if held else spec.address
+        call_advance(address, state, channel.coefficients, samples, len(samples), record)
     end_block(spec, tuning, channel, block)
 
 

@@ -10,8 +10,8 @@ from streamtrack.compiler import emit
 from streamtrack.compiler.call import call_advance
 from streamtrack.filters.buffers import pack_state, sample_rows
 from streamtrack.filters.coefficients import build_coefficients
-from streamtrack.filters.kernels import build, kernel_address, step_address
-from streamtrack.filters.layout import record_slots
+from streamtrack.filters.kernels import build, kernel_address, step_address, unaccelerated_address
+from streamtrack.filters.layout import coefficient_slots, record_slots
 from streamtrack.filters.loops import tape_size
 from streamtrack.model.dense import DenseFilter
 from streamtrack.model.structure import Structure
@@ -52,6 +52,22 @@ def test_each_lane_equals_its_channel_alone(structure, lanes):
     for lane, channel in enumerate(channels):
         for wide, alone in zip(together, advance(step_address(structure), *channel), strict=True):
             np.testing.assert_array_equal(wide[:, lane], alone)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"link": "linear", "iq": True}, {"link": "exp", "filter": "cd-ekf"}, {"filter": "ckf"}]
+)
+def test_leaving_out_an_acceleration_that_is_held_at_zero_changes_no_number(options):
+    structure = Structure(prior="matern52", shaped_noise=True, **options)
+    state, coefficients, samples, record = buffers(structure)
+    priors = coefficients[coefficient_slots(structure).prior_transition :].reshape(2, 3, 3)
+    priors[:, 2] = priors[:, :, 2] = 0
+    addresses = step_address(structure), unaccelerated_address(structure)
+    full, lighter = (advance(it, state.copy(), coefficients, samples, record + 1) for it in addresses)
+    assert (addresses[0] == addresses[1]) == (structure.rule == "ckf")
+    for expected, found in zip(full, lighter, strict=True):
+        assert np.isfinite(expected).all()
+        np.testing.assert_array_equal(found, expected)
 
 
 def test_lanes_compile_to_vector_instructions():
