@@ -252,6 +252,12 @@ def track_all(tracker: Tracker, samples: ArrayLike) -> Estimates:
     return Estimates.concatenate([tracker._process(samples, last=True), tracker.flush()])
 
 
+def use_idle_time(tracker: Tracker) -> None:
+    """Do now what would otherwise delay the rows of a later chunk. No row changes."""
+    if tracker._scheduler is not None:
+        tracker._scheduler.look()
+
+
 def is_unmixed(frequency_hz: Any, carrier_hz: float) -> Any:
     """Whether a frequency is nearer to the carrier than to 0 Hz: an echo's own, and not its Doppler shift."""
     return frequency_hz > carrier_hz / 2

@@ -19,6 +19,8 @@ from streamtrack.limits import LARGEST_SAMPLE
 from streamtrack.settings import Settings
 
 _PERIOD_WINDOWS = 2.5
+_FIRST_GUESS_PERIODS = 8
+_DELAY_S = 0.01
 _SHORTEST_SAMPLES = 16
 _MOST_LONGER_SCALES = 7
 _LONGEST_INPUT_SAMPLES = 2**17
@@ -70,6 +72,7 @@ class SurveyScales:
         self.plan = make_plan(wide, first.sample_rate, first.iq)
         self.period = max(1, round(_PERIOD_WINDOWS * max(self._usual_s, USUAL_WINDOW_S) * first.sample_rate))
         """Input samples between surveys, once the stream is under way."""
+        self.longest_delay = int(_DELAY_S * first.sample_rate)
         shortest = min(0, math.ceil(math.log2(_SHORTEST_SAMPLES / (self._usual_s * self.plan.rate))))
         longest = math.floor(math.log2(_LONGEST_INPUT_SAMPLES / (self._usual_s * first.sample_rate)))
         free = settings.window == "auto"
@@ -83,6 +86,14 @@ class SurveyScales:
         """A fast stream is surveyed often at first, since all of it may be shorter than a period."""
         first = max(1, round(_PERIOD_WINDOWS * self._usual_s * self.plan.sample_rate))
         return position + min(max(position // 4, first), self.period)
+
+    def is_early(self, position: int) -> bool:
+        """Whether the plan in use is still no more than a first guess."""
+        return position <= _FIRST_GUESS_PERIODS * self.period
+
+    def delay(self, position: int) -> int:
+        """The samples from a survey at ``position`` until its choice takes effect."""
+        return 0 if self.is_early(position) else self.longest_delay
 
     def input_samples(self, scale: int) -> int:
         return round(self._usual_s * 2.0**scale * self.plan.sample_rate)

@@ -65,6 +65,7 @@ class Conditioner:
         self.highpass = _highpass_for(plan)
         sections = np.concatenate([self.highpass.sections, design_notches(plan)])
         self._next, self._channels, parts = first_output, channels, 2 if plan.iq else 1
+        self._first_output = first_output
         self._base = min(math.floor(first_output * plan.ratio), first_input) - self._half
         self._filled = first_input - self._base
         self._room = self._filled + _SPARE_SAMPLES
@@ -82,9 +83,9 @@ class Conditioner:
         self._filters = Packed(_Filters(held, taps, self._stride, turn_cycles, sections, memory))
 
     def outputs_for(self, count: int) -> int:
-        """How many outputs ``count`` more samples will give."""
+        """How many outputs ``count`` more samples will give. Both are negative for samples to take back."""
         ready = -((self._half - self._base - self._filled - count) * self._phases // self._stride)
-        return max(0, ready - self._next)
+        return max(ready, self._first_output) - self._next
 
     def write(self, samples: NDArray[Any], out: Floats, start: int, count: int) -> None:
         """Take (n, channels) samples. Their ``count`` outputs go to ``out[:, start:]``."""

@@ -64,6 +64,7 @@ class Engine:
         self.sharing = channels
         """How many channels share the limit on memory."""
         self._loop = loop.run
+        self._lag = _NO_LAG if plan.lag_blocks is None else plan.lag_blocks
         hop_samples = plan.block_samples * plan.blocks_per_hop
         self._first_hop = math.ceil(first_input / (plan.ratio * hop_samples))
         self._live_hops = self._smoothed_hops = 0
@@ -134,10 +135,16 @@ class Engine:
         """For each channel, whether the filter holds a strong, lone line, and nothing else changes."""
         return [steps > 0 for steps in self.state.rests["slept"].tolist()]
 
-    def next_times_s(self) -> tuple[float, float]:
-        """The times of the next live row and the next smoothed row, from the start of the stream."""
-        hop_s = self.plan.hop_s
-        return (self._first_hop + self._live_hops) * hop_s, (self._first_hop + self._smoothed_hops) * hop_s
+    def next_times_s(self, ahead: int = 0) -> tuple[float, float]:
+        """The times of the next live row and the next smoothed row, from the start of the stream.
+
+        They are given as they were before the last ``ahead`` samples.
+        """
+        live, smoothed, hop_s = self._live_hops, self._smoothed_hops, self.plan.hop_s
+        if ahead:
+            head = self._whole_blocks(self._preview - self._conditioner.outputs_for(-ahead))
+            live, smoothed = self._hops_through(head), self._hops_through(head - self._lag)
+        return (self._first_hop + live) * hop_s, (self._first_hop + smoothed) * hop_s
 
     def _whole_blocks(self, spare_samples: int) -> int:
         return (self._filled - spare_samples - self._origin) // self.plan.block_samples
@@ -149,7 +156,7 @@ class Engine:
         return np.empty((hops, self.channels, self.structure.tracks), ROW)
 
     def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
-        lag = _NO_LAG if self.plan.lag_blocks is None else self.plan.lag_blocks
+        lag = self._lag
         live = self._new_rows(self._hops_through(last_with_rows) - self._live_hops)
         smoothed = self._new_rows(self._hops_through(min(last - lag, last_with_rows)) - self._smoothed_hops)
         if last > self.head:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from streamtrack.adaptation.scales import SurveyScales
 from streamtrack.arrays import Floats, Indices
 from streamtrack.compiler.jit import shortcut
 from streamtrack.compiler.packed import Packed
@@ -138,9 +137,9 @@ class LabellingScheduler(Scheduler):
 
     _use_idle_time = _label_released
 
-    def _survey(self, scales: SurveyScales, ended: bool) -> None:
+    def _replan_leavers(self) -> None:
         before = self.assignments
-        super()._survey(scales, ended)
+        super()._replan_leavers()
         if self.assignments is not before:
             self._label_released()
             self._rescale()

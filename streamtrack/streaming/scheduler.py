@@ -1,9 +1,7 @@
 """The engines that serve a stream's channels, and their replacement when a survey finds a better plan."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 from streamtrack import limits
 from streamtrack.adaptation.interface import MakeAdapter
 from streamtrack.adaptation.scales import SurveyScales
-from streamtrack.adaptation.survey import HARMONIC_CHOICES, Followed, Learnt, Survey
+from streamtrack.adaptation.survey import HARMONIC_CHOICES
 from streamtrack.conditioning.beam import Beam
 from streamtrack.conditioning.plan import USUAL_LAG_S, Choice, Plan, first_plan, make_plan
 from streamtrack.conditioning.recent import RecentInput
@@ -22,14 +20,16 @@ from streamtrack.streaming.allocation import GROUP_CHANNELS, check_memory, ring_
 from streamtrack.streaming.engine import Engine, Rows
 from streamtrack.streaming.row_queue import RowQueue
 from streamtrack.streaming.tally import LockTally
-from streamtrack.streaming.threads import begin_each
+from streamtrack.streaming.threads import take_turns
+from streamtrack.streaming.watch import Watch
 
 _PIECE_SAMPLES = 2**14  # Long chunks are cut up, so that working memory stays small and in the cache.
+_LEAD_HOPS, _LEAD_SAMPLES = 128, (2**12, 2**16)
+"""How far an engine may run ahead of the others, and the bounds on that. Its rows wait for theirs."""
 _LONGEST_GAP_HOPS = 1000
 _LONGEST_GAP_SAMPLES = 2**22
 _WARM_UP_WINDOWS, _RELEARNING_WINDOWS = 16, 64
 """How much of the past a new engine first runs over. The second is for a model to be learnt again."""
-_FIRST_GUESS_PERIODS = 8
 _NEVER = 2**128
 
 
@@ -41,6 +41,11 @@ class Assignment:
     channels: slice
     serving: NDArray[np.bool_]
     """False for a channel that has moved to an engine of its own."""
+    position: int
+    """The input samples that it has taken."""
+    watch: Watch | None = None
+    leaving: list[int] = field(default_factory=list)
+    """The channels whose surveys have chosen another plan. The engine waits until they have it."""
     live_from_s: float = 0.0
     smoothed_from_s: float = 0.0
     """Rows before these times were another engine's."""
@@ -73,22 +78,19 @@ class Scheduler:
         self._beam = Beam(plan, self.inputs) if self.inputs > channels else None
         held_blocks = first_samples // plan.ratio // plan.block_samples if plan.lag_blocks is None else 0
         check_memory(plan, channels, max(ring_blocks(plan), held_blocks))
-        groups = [
-            slice(start, min(start + GROUP_CHANNELS, channels))
-            for start in range(0, channels, GROUP_CHANNELS)
-        ]
-        self.assignments = [self._assign(plan, group, 0) for group in groups]
-
         # A survey judges by the loudest line, which need not be the one that the user has pointed at.
         automatic = (
             "auto" in (settings.window, settings.fmax, settings.harmonics) and settings.start_hz is None
         )
-        self._scales = SurveyScales(settings, plan) if automatic else None
-        self._surveys = [Survey(self._scales, index) for index in range(channels)] if self._scales else []
-        self._recent = RecentInput(self._history(self._scales) if self._scales else 0)
-        self._last_locked = [0] * channels
-        self._begin_period()
-        self._tally = LockTally(channels)
+        self._scales = scales = SurveyScales(settings, plan) if automatic else None
+        self.assignments = []
+        for start in range(0, channels, GROUP_CHANNELS):
+            group = slice(start, min(start + GROUP_CHANNELS, channels))
+            own = self._assign(plan, group, 0)
+            if scales:
+                own.watch = Watch(scales, group, RecentInput(self._history(scales), start), 0)
+            self.assignments.append(own)
+        self._lead = int(np.clip(_LEAD_HOPS * plan.hop_s * sample_rate, *_LEAD_SAMPLES))
         # Rows wait for the next survey, even where a short time scale would let them go sooner.
         self._hold_s = USUAL_LAG_S if settings.lag == "auto" and settings.window == "auto" else 0.0
 
@@ -113,7 +115,7 @@ class Scheduler:
             while not engine.head:
                 live, serving = engine.process(silence)[0], np.ones(1, np.bool_)
                 RowQueue().add(live, 1.0, 0, serving)
-                LockTally(1).add(slice(0, 1), serving, live.values)
+                LockTally(1).add(live.values)
             if every_choice:  # Only a live stream must be able to end at once.
                 engine.flush()
         if self._scales:
@@ -128,16 +130,25 @@ class Scheduler:
     def process(self, samples: NDArray[Any], last: bool = False) -> None:
         """Take (n, channels) samples. The ``last`` ones must stay as they are until the flush."""
         self.reserve(len(samples))
-        start, count = 0, len(samples)
-        while start < count:
-            length = min(self._due - self.position, _PIECE_SAMPLES, count - start)
-            piece = samples if length == count else samples[start : start + length]
-            start += length
-            self._feed(self._beam.process(piece) if self._beam else piece, _NEVER if last else count - start)
-            self.position += length
-            if self._scales and self.position == self._due:
-                self._survey(self._scales, ended=False)
+        first = self.position
+        end, called_to = first + len(samples), _NEVER if last else first + len(samples)
+        while self.position < end:
+            if len(self.assignments) == 1:
+                own = self.assignments[0]
+                self._feed(own, samples[self.position - first :], called_to)
+                self.position, leaving = own.position, bool(own.leaving)
+            else:
+                self._run_round(samples[self.position - first :][: self._lead], called_to)
+                leaving = any(it.leaving for it in self.assignments)
             self._release()
+            if leaving:
+                self._replan_leavers()
+
+    def look(self) -> None:
+        """Run the surveys that are due now, and not within a later call. The rows are the same."""
+        for own in self.assignments:
+            if own.watch:
+                own.watch.look()
 
     def skip(self, count: int) -> None:
         """Coast through a gap. Rows cover the start of a very long one, and resume after it."""
@@ -152,20 +163,27 @@ class Scheduler:
         if count > coasted:
             self.flush()
             self.position += count - coasted
-            self._begin_period()
-            self._recent.clear()
             for assignment in self.assignments:
+                assignment.position = self.position
+                if assignment.watch:
+                    assignment.watch.begin_period(self.position)
+                    assignment.watch.recent.clear()
                 assignment.engine = self._assign(
                     assignment.engine.plan, assignment.channels, self.position
                 ).engine
                 assignment.live_from_s = assignment.smoothed_from_s = self.position / self.sample_rate
 
     def flush(self) -> None:
-        if self._scales and self.position > self._surveyed:
-            self._survey(self._scales, ended=True)
-        self._take_each(
-            begin_each(lambda it: it.engine.flush(), self.assignments, self.position * self.channels)
-        )
+        def decide(own: Assignment) -> None:
+            own.leaving = own.watch.decide() if own.watch else []
+
+        def survey(own: Assignment) -> None:
+            own.leaving = own.watch.end(self.position, own.engine) if own.watch else []
+
+        for work in (decide, survey, lambda own: self._collect(own, *own.engine.flush())):
+            take_turns(work, self.assignments, self.position * self.channels, lambda: None)
+            if any(it.leaving for it in self.assignments):
+                self._replan_leavers()
         for queue in (self.live, self.smoothed):
             queue.release(self.position / self.sample_rate)
 
@@ -173,34 +191,36 @@ class Scheduler:
         count = channels.stop - channels.start
         engine = Engine(plan, count, self._make_adapter(plan, count), first_input)
         engine.sharing = self.channels
-        return Assignment(engine, channels, np.ones(count, np.bool_))
+        return Assignment(engine, channels, np.ones(count, np.bool_), self.position)
 
-    def _feed(self, piece: NDArray[Any], following: int) -> None:
-        """``following`` samples of the same call come after the piece."""
-        first, results = self.assignments[0], None
-        if len(self.assignments) == 1 and piece.shape[1] == first.engine.channels:
-            self._take_rows(first, *first.engine.process(piece))
-        else:
-            results = begin_each(
-                lambda it: it.engine.process(piece[:, it.channels]), self.assignments, piece.size
-            )
-        if self._scales:
-            self._recent.add(piece, following)
-        if results:
-            self._use_idle_time()
-            self._take_each(results)
+    def _feed(self, own: Assignment, samples: NDArray[Any], called_to: int) -> None:
+        """Run an engine over the first piece of its ``samples``. The call ends at ``called_to``."""
+        watch = own.watch
+        piece = samples[: min(watch.stop - own.position, _PIECE_SAMPLES) if watch else _PIECE_SAMPLES]
+        if self._beam:
+            piece = self._beam.process(piece)
+        live, smoothed = own.engine.process(piece)
+        self._collect(own, live, smoothed)
+        own.position += len(piece)
+        if watch:
+            watch.add(piece, live.values, called_to - own.position)
+            if own.position == watch.stop:
+                own.leaving = watch.reach(own.position, own.engine, called_to - own.position)
+
+    def _run_round(self, samples: NDArray[Any], called_to: int) -> None:
+        """Each engine runs over these ``samples``, at its own pace, until one of its channels is leaving."""
+        first, end = self.position, self.position + len(samples)
+
+        def turn(own: Assignment) -> bool:
+            self._feed(own, samples[own.position - first :, own.channels], called_to)
+            return own.position < end and not own.leaving
+
+        ready = [own for own in self.assignments if own.position < end and not own.leaving]
+        take_turns(turn, ready, samples.size, self._use_idle_time)
+        self.position = min(own.position for own in self.assignments)
 
     def _use_idle_time(self) -> None:
         """Called while the engines may be running on other threads."""
-
-    def _take_each(self, results: Iterator[tuple[Rows, Rows]]) -> None:
-        for assignment, rows in zip(self.assignments, results, strict=True):
-            self._take_rows(assignment, *rows)
-
-    def _take_rows(self, assignment: Assignment, live: Rows, smoothed: Rows) -> None:
-        self._collect(assignment, live, smoothed)
-        if self._scales and len(live.values):
-            self._tally.add(assignment.channels, assignment.serving, live.values)
 
     def _collect(self, assignment: Assignment, live: Rows, smoothed: Rows) -> None:
         hop_s, first, serving = assignment.engine.plan.hop_s, assignment.channels.start, assignment.serving
@@ -209,7 +229,7 @@ class Scheduler:
 
     def _final_before_s(self, assignment: Assignment) -> tuple[float, float]:
         """The times before which an engine's live and smoothed rows could go, if it were alone."""
-        live_s, smoothed_s = assignment.engine.next_times_s()
+        live_s, smoothed_s = assignment.engine.next_times_s(assignment.position - self.position)
         if self._hold_s:
             smoothed_s = min(smoothed_s, self.position / self.sample_rate - self._hold_s)
         return max(live_s, assignment.live_from_s), max(smoothed_s, assignment.smoothed_from_s)
@@ -229,43 +249,17 @@ class Scheduler:
         lag_s = math.inf if lag == "full" else 0.0 if lag == "auto" else lag
         return int(min(scales.span + scales.period + lag_s * self.sample_rate, most))
 
-    def _begin_period(self) -> None:
-        self._surveyed = self.position
-        self._due = self._scales.next_survey(self.position) if self._scales else _NEVER
-
-    def _survey(self, scales: SurveyScales, ended: bool) -> None:
-        fresh = self.position - self._surveyed
-        self._begin_period()
-        self._release()
-        self._tally.close_period()
-        due = {}
+    def _replan_leavers(self) -> None:
+        """An engine that has run ahead waits for the others, so that plans change in the order of time."""
         for own in self.assignments:
-            calm, adapter = own.engine.calm_lanes(), own.engine.adapter
-            for lane in own.serving.nonzero()[0].tolist():
-                channel = own.channels.start + lane
-                locked, power, frequency_hz = self._tally.periods[channel]
-                followed = Followed(locked, power, frequency_hz, calm[lane])
-                if locked:
-                    self._last_locked[channel] = self.position
-                if self._surveys[channel].due(self._recent, fresh, followed):
-                    due[channel] = followed, Learnt(adapter.has_overtones(lane), adapter.has_learnt(lane))
+            while own.watch and own.leaving and own.position == self.position:
+                self._replan(own, own.watch, own.leaving.pop(0))
 
-        def changes(channel: int) -> bool:
-            survey = self._surveys[channel]
-            before = survey.choice._replace(window_s=survey.choice.window_s or scales.window_s(0))
-            survey.revise(self._recent, fresh, *due[channel], ended)
-            return bool(survey.choice.window_s) and survey.choice != before
-
-        channels = sorted(due)
-        for channel in compress(channels, list(begin_each(changes, channels, fresh * len(channels)))):
-            self._replan(scales, channel, self._surveys[channel].choice)
-
-    def _replan(self, scales: SurveyScales, channel: int, choice: Choice) -> None:
-        old = self.assignment_of(channel)
+    def _replan(self, old: Assignment, watch: Watch, channel: int) -> None:
+        scales, choice = watch.scales, watch.surveys[channel].choice
         live_s, final_s = self._final_before_s(old)
         # However long the lag, what the old plan followed stays its own, unless it was only the first guess.
-        guessed = self.position <= _FIRST_GUESS_PERIODS * scales.period
-        followed = 0 if guessed else self._last_locked[channel] - 2 * scales.period
+        followed = 0 if scales.is_early(self.position) else watch.last_locked[channel] - 2 * scales.period
         smoothed_s = max(final_s, followed / self.sample_rate)
         try:
             plan = make_plan(self.settings, self.sample_rate, self.iq, choice)
@@ -277,12 +271,12 @@ class Scheduler:
             windows = _RELEARNING_WINDOWS if learnt or choice.voice else _WARM_UP_WINDOWS
             warm_up = math.ceil(windows * plan.window_s * self.sample_rate)
             wanted = self.position - math.floor(smoothed_s * self.sample_rate) + warm_up
-            samples = self._recent.newest(channel, wanted)
+            samples = watch.recent.newest(channel, wanted)
             new = self._assign(plan, slice(channel, channel + 1), self.position - len(samples))
             new.engine.reserve(len(samples))
         except SettingsError:  # The settings that were given rule this choice out.
             return
-        new.live_from_s = live_s
+        new.watch, new.live_from_s = watch.split_off(channel), live_s
         new.smoothed_from_s = max(smoothed_s, (self.position - len(samples)) / self.sample_rate)
         lane = np.arange(old.channels.start, old.channels.stop) == channel
         if new.smoothed_from_s > final_s:
