@@ -52,9 +52,6 @@ def _taken_from(waiting: deque[Job]) -> Iterator[Job]:
 
 def _supervise(waiting: deque[Job]) -> None:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    environment["NUMBA_DISABLE_ERROR_MESSAGE_HIGHLIGHTING"] = (
-        "1"  # Numba colours errors that it then ignores.
-    )
     pipe = subprocess.PIPE
     with (
         suppress(OSError),

@@ -6,10 +6,11 @@ takes about twice as long to compile (``python -m benchmarks.compiler``).
 
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 from typing import Any
 
+from numba.core import errors, ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.targetconfig import ConfigStack
@@ -19,6 +20,7 @@ _FUNCTIONS: Any = BaseFunction
 _resolve_call = _FUNCTIONS.get_call_type
 _resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 _described: dict[int, tuple[Any, str]] = {}  # Flags are slow to compare, and all have the same hash.
+_HOLDING_NO_VARIABLES = frozenset({str, int, bool, type(None), ir.Loc})
 
 
 def _resolve_call_once(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
@@ -37,17 +39,42 @@ def _resolve_call_once(function: Any, context: Any, kinds: Any, keywords: Any) -
     return signature
 
 
+def _variables_in(instruction: Any, parts: Any) -> list[Any]:
+    """What Numba's own gives, without a call for each part. Most are names and places."""
+    found = []
+    for part in parts.values() if isinstance(parts, dict) else parts:
+        if type(part) in _HOLDING_NO_VARIABLES:
+            continue
+        if isinstance(part, ir.Var):
+            found.append(part)
+        elif isinstance(part, ir.Inst):
+            found += part.list_vars()
+        elif isinstance(part, (list, tuple, dict)):
+            found += _variables_in(instruction, part)
+    return found
+
+
+_SHORTCUTS: list[tuple[Any, str, Any]] = [
+    (_FUNCTIONS, "get_call_type", _resolve_call_once),
+    (ir.Inst, "_rec_list_vars", _variables_in),
+]
+if hasattr(errors, "HighlightColorScheme"):  # It sets colorama up for every error that Numba then ignores.
+    _SHORTCUTS.append((errors.HighlightColorScheme, "_markup", lambda scheme, message, *style: message))
+
+
 @contextmanager
 def _hurried() -> Iterator[None]:
     """Numba holds its compiler's lock meanwhile, so no one else's functions are affected."""
     # The compiler makes millions of objects that live until it ends, and the collector rescans them.
-    collecting, resolving = gc.isenabled(), _FUNCTIONS.get_call_type
+    collecting = gc.isenabled()
     gc.disable()
-    _FUNCTIONS.get_call_type = _resolve_call_once
     try:
-        yield
+        with ExitStack() as restoring:
+            for owner, name, shortcut in _SHORTCUTS:
+                restoring.callback(setattr, owner, name, getattr(owner, name))
+                setattr(owner, name, shortcut)
+            yield
     finally:
-        _FUNCTIONS.get_call_type = resolving
         if collecting:
             if not gc.get_freeze_count():  # This ages them at no cost. Otherwise it would rescan them now.
                 gc.freeze()

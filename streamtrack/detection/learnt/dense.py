@@ -12,10 +12,10 @@ from numba.core import cgutils
 
 from streamtrack.arrays import Indices, Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, vector_operation
+from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, register_lanes, vector_operation
 
-BLOCK, _LONG_BLOCK = 4, 6
-"""Outputs that are summed together. With 256-bit registers, more would not fit."""
+BLOCK, _LONG_BLOCK = 4, 8 if register_lanes() == 8 else 6
+"""Outputs that are summed together. With 256-bit registers, more than six would not fit."""
 
 
 class Plane(NamedTuple):
