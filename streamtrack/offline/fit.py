@@ -28,6 +28,8 @@ _MOST_PIECES = 8
 _LIVELY_PIECES = 3
 _PIECE_WINDOWS = 60
 _BRIDGED_WINDOWS = 2.0
+STEADY_CYCLES = 0.35
+"""How far the frequency may usually move in a window, in cycles a window: see benchmarks/fit_window.py."""
 _PRIORS = {order: name for name, order in ORDERS.items()}
 
 
@@ -164,7 +166,10 @@ def fit_channel(
     if first is not None and first.locked_s > 0.5 * sum(piece.recording.span_s for piece in pieces):
         window_s, fmin, fmax = first.window_s, float(first.settings.fmin), float(first.settings.fmax)
     else:
-        fmin, fmax = _band_around(request, frequency_hz, window_s := min(window_s, request.span_s / 4))
+        # The ridge's window may have suited one loud, level stretch, and be far too long for the rest.
+        steady_s = math.sqrt(STEADY_CYCLES * numbers.length_scale_s / numbers.magnitude_hz)
+        window_s = min(window_s, steady_s, request.span_s / 4)
+        fmin, fmax = _band_around(request, frequency_hz, window_s)
     recording, stretch = pieces[0].recording, problem.stretches[0]
     noise_std = math.sqrt(numbers.noise_factor * stretch.noise_variance) * recording.scale
     return Parameters(

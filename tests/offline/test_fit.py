@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import streamtrack
+from benchmarks.accuracy import paper
 from streamtrack import Parameters, SettingsError, StreamtrackError
+from streamtrack.model.simulation import paper_signal
 from tests.offline.signals import BAND, RATE, noisy_wavering, rmse_hz
 
 
@@ -154,3 +156,17 @@ def test_progress_rises_to_one_and_may_cancel():
 
     with pytest.raises(KeyboardInterrupt):
         streamtrack.fit(noisy_wavering(), RATE, progress=cancel, **BAND)
+
+
+@pytest.mark.parametrize("run", [100, 101])
+def test_a_fits_window_suits_the_whole_track_and_not_its_loudest_stretch(run):
+    def draw(number):
+        return paper_signal("random", seed=[2, number])
+
+    fitted = streamtrack.fit(draw(run).samples, paper.RATE, **paper.BAND)
+    assert 0.15 < fitted.window_s < 0.3
+    errors_hz = [
+        paper.rmse_hz(streamtrack.track(it.samples, paper.RATE, params=fitted, **paper.ROWS), it)
+        for it in map(draw, range(20))
+    ]
+    assert np.mean(errors_hz) < 1.0
