@@ -26,9 +26,9 @@ class Plane(NamedTuple):
     number: int
 
 
-def padded(layer: Singles) -> Singles:
+def padded(layer: Singles, block: int) -> Singles:
     """A layer's weights, with outputs of 0 added up to whole blocks."""
-    return np.ascontiguousarray(np.pad(layer, ((0, 0), (0, -layer.shape[1] % BLOCK))), np.float32)
+    return np.ascontiguousarray(np.pad(layer, ((0, 0), (0, -layer.shape[1] % block))), np.float32)
 
 
 def _sum_outputs(
@@ -99,43 +99,52 @@ def apply_to_rows(
 
 @vector_operation
 def _add_rows(layer: Cursor, inputs: Any, outputs: Any, given: Cursor, first: Any, out: Cursor) -> None:
-    """Add what each input gives to `BLOCK` outputs from ``first`` on."""
+    """Sum the bias and what each input gives, for `WIDTH` outputs from ``first`` on."""
     builder = layer.builder
-    total = cgutils.alloca_once_value(builder, (out + first).load(BLOCK).value)
+    total = cgutils.alloca_once_value(builder, (layer + first + builder.mul(inputs, outputs)).load().value)
     with cgutils.for_range(builder, inputs) as loop:
-        row = (layer + first + builder.mul(loop.index, outputs)).load(BLOCK)
-        value = (given + loop.index).load(1).shuffled([0] * BLOCK)
-        builder.store((Vector(builder, builder.load(total)) + row * value).value, total)
+        row = (layer + first + builder.mul(loop.index, outputs)).load()
+        builder.store(
+            (Vector(builder, builder.load(total)) + row * (given + loop.index).broadcast()).value, total
+        )
     (out + first).store(Vector(builder, builder.load(total)))
 
 
-@jit(inner=True, fastmath=True)
+@jit(inner=True)
 def apply_to_vector(layer: Singles, given: Singles, out: Singles) -> None:
-    outputs = layer.shape[1]
-    for output in range(outputs):
-        out[output] = layer[len(layer) - 1, output]
-    for first in range(0, outputs, BLOCK):
-        _add_rows(layer, len(layer) - 1, outputs, given, first, out)
+    """The layer's outputs fill whole vectors."""
+    for first in range(0, layer.shape[1], WIDTH):
+        _add_rows(layer, len(layer) - 1, layer.shape[1], given, first, out)
 
 
-@jit(inner=True, fastmath=True)
-def highest(values: Singles, rows: Plane, columns: int, out: Singles) -> None:
-    """Each row's maximum. No value is negative, so their bits compare as they do, which vectorises."""
+@vector_operation
+def _highest_in_row(values: Cursor, start: Any, columns: Any, out: Cursor, row: Any) -> None:
+    builder, index = values.builder, columns.type
+    tops = cgutils.alloca_once_value(builder, (values + start).load().value)
+    with cgutils.for_range_slice(builder, index(WIDTH), columns, index(WIDTH)) as (column, _):
+        higher = Vector(builder, builder.load(tops)).at_least((values + start + column).load())
+        builder.store(higher.value, tops)
+    top = Vector(builder, builder.load(tops))
+    while half := top.value.type.count // 2:
+        top = top.shuffled(range(half)).at_least(top.shuffled(range(half, 2 * half)))
+    (out + row).store(top)
+
+
+@jit(inner=True)
+def highest(values: Singles, rows: Plane, out: Singles) -> None:
+    """Each row's maximum. Here and below, the rows have nothing between them."""
     for row in range(rows.number):
-        bits, top = values[rows.start + row * rows.stride :][:columns].view(np.int32), np.int32(0)
-        for column in range(columns):
-            top = max(top, bits[column])
-        out[row] = np.int32(top).view(np.float32)
+        _highest_in_row(values, rows.start + row * rows.stride, rows.stride, out, row)
 
 
 @jit(inner=True, fastmath=True)
 def average_neighbours(values: Singles, rows: Plane, target: int) -> None:
-    """The mean of each candidate and the two beside it. The rows have zeros between them."""
-    below, own, above, out = (
-        values[rows.start - 1 :],
-        values[rows.start :],
-        values[rows.start + 1 :],
-        values[target:],
-    )
-    for index in range(rows.number * rows.stride - 1):
-        out[index] = (below[index] + own[index] + above[index]) * np.float32(1 / 3)
+    """The mean of each candidate and the two beside it. Beyond the ends of a row, all is 0."""
+    count, third = rows.number * rows.stride, np.float32(1 / 3)
+    below, own, above = values[rows.start - 1 :], values[rows.start :], values[rows.start + 1 :]
+    out = values[target:]
+    for index in range(count):
+        out[index] = (below[index] + own[index] + above[index]) * third
+    for first in range(0, count, rows.stride):
+        last = first + rows.stride - 1
+        out[first], out[last] = (own[first] + above[first]) * third, (below[last] + own[last]) * third

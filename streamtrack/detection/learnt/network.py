@@ -32,7 +32,8 @@ _BELOW, _PADDED = 48, 352
 _HEAD_DELAYS = np.array([[*delays, -1, -1][:3] for delays, _ in shapes.HEADS.values()])
 _HEAD_WIDTHS = np.array([width for _, width in shapes.HEADS.values()])
 _KEPT = int(_HEAD_DELAYS.max()) + 1
-"""Steps for which the heads' inputs are kept."""
+_KEPT_AROUND = max(max(delays[:-1], default=0) for delays, _ in shapes.HEADS.values()) + 1
+"""Steps for which the heads' inputs are kept. Only the oldest input of a head is read without neighbours."""
 _CONTEXT = CHANNELS + MEMORY
 
 
@@ -62,7 +63,7 @@ class Offsets(NamedTuple):
     scores: int
     hidden: int
     around: int
-    """Rings of `_KEPT` planes: the last layer, and its means over neighbours."""
+    """Rings of planes: the last layer, and its means over neighbours."""
     delayed: int
     """For each delay, a ring of that many planes."""
     contexts: int
@@ -75,7 +76,6 @@ class Network(NamedTuple):
     offsets: Offsets
     columns: int
     """How many candidates are scored."""
-    stride: int
     harmonic_starts: Indices
     starts: Indices
     given: Singles
@@ -88,15 +88,19 @@ class Network(NamedTuple):
 
 
 def weights_of(layers: dict[str, Singles]) -> Weights:
-    def each(pattern: str, keys: tuple[int, ...]) -> tuple[Singles, ...]:
-        return tuple(padded(layers[pattern.format(key)]) for key in keys)
+    def each(pattern: str, keys: tuple[int, ...], block: int) -> tuple[Singles, ...]:
+        return tuple(padded(layers[pattern.format(key)], block) for key in keys)
 
     return Weights(
-        each("cells {}", (1, 2)),
-        padded(layers["harmonics"]),
-        padded(layers["memory"]),
-        *(each(f"delay {{}}{part}", DELAYS) for part in ("", " context")),
-        *(each(f"head {{}}{part}", shapes.AGES) for part in ("", " context", " score", " silence")),
+        cells=each("cells {}", (1, 2), BLOCK),
+        harmonics=padded(layers["harmonics"], BLOCK),
+        memory=padded(layers["memory"], WIDTH),
+        delays=each("delay {}", DELAYS, BLOCK),
+        delay_contexts=each("delay {} context", DELAYS, WIDTH),
+        heads=each("head {}", shapes.AGES, BLOCK),
+        head_contexts=each("head {} context", shapes.AGES, WIDTH),
+        scores=each("head {} score", shapes.AGES, BLOCK),
+        silences=each("head {} silence", shapes.AGES, WIDTH),
     )
 
 
@@ -107,8 +111,8 @@ def trained_layers() -> dict[str, Singles]:
         return dict(layers)
 
 
-def _offsets(stride: int) -> Offsets:
-    plane = CHANNELS * stride
+def _offsets(columns: int) -> Offsets:
+    plane = CHANNELS * columns
     sizes = (
         CELL_FEATURES * CELLS,
         CELL_HIDDEN * CELLS,
@@ -116,9 +120,9 @@ def _offsets(stride: int) -> Offsets:
         PERIOD_ROWS * _PADDED,
         len(shapes.PLACE_FEATURES) * CANDIDATES,
         plane,
-        len(shapes.AGES) * stride + BLOCK * stride,
+        len(shapes.AGES) * columns + BLOCK * columns,
         _KEPT * plane,
-        _KEPT * plane,
+        _KEPT_AROUND * plane,
         sum(DELAYS) * plane,
         _KEPT * _CONTEXT,
         MEMORY,
@@ -128,8 +132,7 @@ def _offsets(stride: int) -> Offsets:
 
 def make_network(weights: Weights, channels: int, first: int, columns: int) -> Network:
     """For ``columns`` candidates from ``first`` on, in whole vectors."""
-    stride = columns + WIDTH
-    offsets = _offsets(stride)
+    offsets = _offsets(columns)
     starts = [
         offsets.cell_channels + (odd * BLOCK + row) * _PADDED + _BELOW + place
         for odd, place in map(harmonic_cell, shapes.MULTIPLES)
@@ -148,7 +151,6 @@ def make_network(weights: Weights, channels: int, first: int, columns: int) -> N
         weights=weights,
         offsets=offsets,
         columns=columns,
-        stride=stride,
         harmonic_starts=np.array(starts) + first,
         starts=np.zeros(most, np.int64),
         given=np.zeros(most, np.float32),
@@ -179,12 +181,12 @@ def periodicity_of(network: Network, channel: int) -> Singles:
 @jit(inline="always")
 def scores_of(network: Network, channel: int, head: int) -> Singles:
     """The newest log odds of each candidate against silence."""
-    return network.values[channel, network.offsets.scores + head * network.stride :][: network.columns]
+    return network.values[channel, network.offsets.scores + head * network.columns :][: network.columns]
 
 
 @jit(inner=True)
 def _plane(network: Network, ring: int, length: int, step: int) -> Plane:
-    return Plane(ring + step % length * CHANNELS * network.stride, network.stride, CHANNELS)
+    return Plane(ring + step % length * CHANNELS * network.columns, network.columns, CHANNELS)
 
 
 @jit(inner=True)
@@ -251,10 +253,10 @@ def _look_back(network: Network, values: Singles, step: int, hidden: Plane) -> N
         _apply_with_context(network, values, weights.delays[index], weights.delay_contexts[index], scratch)
         average_neighbours(values, hidden, earlier.start)
         own, change = values[hidden.start :], values[scratch.start :]
-        for place in range(CHANNELS * network.stride):
+        for place in range(CHANNELS * network.columns):
             own[place] += change[place]
-        highest(values, hidden, network.columns, network.given)
-        ring += delay * CHANNELS * network.stride
+        highest(values, hidden, network.given)
+        ring += delay * CHANNELS * network.columns
 
 
 @jit(inner=True)
@@ -262,20 +264,21 @@ def _score(network: Network, values: Singles, step: int, head: int) -> None:
     weights, offsets, delays, listed = network.weights, network.offsets, _HEAD_DELAYS[head], 0
     count = len(weights.heads[head]) // CHANNELS
     for index in range(count):
-        ring, then = offsets.hidden if index == count - 1 else offsets.around, step - delays[index]
-        listed = list_rows(network.starts, listed, _plane(network, ring, _KEPT, then))
+        ring, length = (offsets.hidden, _KEPT) if index == count - 1 else (offsets.around, _KEPT_AROUND)
+        then = step - delays[index]
+        listed = list_rows(network.starts, listed, _plane(network, ring, length, then))
         _copy(
             values[offsets.contexts + then % _KEPT * _CONTEXT :], _CONTEXT, network.given[index * _CONTEXT :]
         )
-    own = Plane(offsets.scratch, network.stride, _HEAD_WIDTHS[head])
+    own = Plane(offsets.scratch, network.columns, _HEAD_WIDTHS[head])
     _apply_with_context(network, values, weights.heads[head], weights.head_contexts[head], own)
-    highest(values, own, network.columns, network.given)
+    highest(values, own, network.given)
     _copy(values[offsets.memory :], MEMORY, network.given[own.number :])
     apply_to_vector(weights.silences[head], network.given, network.biases)
     network.biases[0] = weights.scores[head][-1, 0] - network.biases[0]
     list_rows(network.starts, 0, own)
     # The block's other rows are padding, which the next head writes over.
-    out = Plane(offsets.scores + head * network.stride, network.stride, BLOCK)
+    out = Plane(offsets.scores + head * network.columns, network.columns, BLOCK)
     apply_to_rows(
         values, network.starts, weights.scores[head], network.biases, network.linear, out, network.columns
     )
@@ -287,11 +290,11 @@ def advance(network: Network, channel: int, step: int) -> None:
     values, offsets = network.values[channel], network.offsets
     hidden, memory = _plane(network, offsets.hidden, _KEPT, step), values[offsets.memory :]
     _read_harmonics(network, values, hidden)
-    highest(values, hidden, network.columns, network.given)
+    highest(values, hidden, network.given)
     _remember(network, memory)
     _copy(memory, MEMORY, network.given[CHANNELS:])
     _look_back(network, values, step, hidden)
-    average_neighbours(values, hidden, _plane(network, offsets.around, _KEPT, step).start)
+    average_neighbours(values, hidden, _plane(network, offsets.around, _KEPT_AROUND, step).start)
     _copy(network.given, _CONTEXT, values[offsets.contexts + step % _KEPT * _CONTEXT :])
     for head in range(len(_HEAD_WIDTHS)):
         _score(network, values, step, head)
