@@ -88,7 +88,7 @@ def write_rows(
         if channel.marks[block % len(channel.marks), track]["parked"]:
             row["confidence"] = 0.0
         elif len(candidates.pitch_calibration):
-            row["confidence"] = pitch_confidence(spec, candidates, channel, block, head, estimate)
+            row["confidence"] = pitch_confidence(spec, tuning, candidates, channel, block, head, estimate)
         else:
             row["confidence"] = line_confidence(
                 spec, tuning, candidates, channel, block, head, track, estimate

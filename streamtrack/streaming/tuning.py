@@ -58,7 +58,11 @@ class Tuning(NamedTuple):
     noise_windows: float = 0.41
     """The memory of the noise estimate."""
 
-    # The log odds of confidence.
+    # The log odds of a pitch's confidence.
+    pitch_sharpness: float = 1.25
+    """Multiplies the learnt ones. Real voices leave less doubt, either way, than generated ones do."""
+
+    # The log odds of a line's confidence.
     bias: float = -5.4
     path_weight: float = 1.8
     held_weight: float = 3.1

@@ -6,7 +6,7 @@ import soundfile
 from scipy.signal import hilbert
 
 import streamtrack
-from benchmarks.accuracy import notes, scenes, voices
+from benchmarks.accuracy import board, notes, scenes, voices
 from benchmarks.signals import stream
 
 
@@ -54,6 +54,13 @@ def test_voices_score_within_two_hundredths_of_swiftf0(shared, folder, condition
     smoothed, live = zip(*counts, strict=True)
     assert voices.f1(smoothed) >= least_smoothed
     assert voices.f1(live) >= least_live
+
+
+@pytest.mark.parametrize("name", voices.SETS)
+def test_in_scenes_a_voices_rows_are_right_as_often_as_their_confidence_says(shared, name):
+    figures = voices.score(board.Scope(shared / "recordings"), "scenes", name, "preset")
+    smoothed, live = (figure.value for figure in figures if figure.table == voices.CALIBRATION)
+    assert max(smoothed, live) < 0.07
 
 
 def test_smoothed_rows_of_a_voice_are_at_most_120_ms_late(shared):

@@ -14,6 +14,7 @@ from streamtrack.detection.interface import SILENT, Candidates
 from streamtrack.filters.rings import ChannelRings, FilterSpec, frame_slot
 from streamtrack.streaming.confidence.estimate import TrackEstimate, log_ratio
 from streamtrack.streaming.proposals import continues
+from streamtrack.streaming.tuning import Tuning
 
 SMOOTHED_STEPS = 9
 """The lag from which a row has the weights of a smoothed one."""
@@ -108,6 +109,7 @@ def _log_odds(weights: Floats, signs: Signs) -> float:
 @jit(inner=True)
 def pitch_confidence(
     spec: FilterSpec,
+    tuning: Tuning,
     candidates: Candidates,
     channel: ChannelRings,
     block: int,
@@ -119,4 +121,4 @@ def pitch_confidence(
         return 0.0
     share = min((head - block) / (SMOOTHED_STEPS * spec.blocks_per_step), 1.0)
     odds = (1 - share) * _log_odds(weights[0], signs) + share * _log_odds(weights[1], signs)
-    return 0.0 if math.isnan(odds) else 1 / (1 + math.exp(-odds))
+    return 0.0 if math.isnan(odds) else 1 / (1 + math.exp(-tuning.pitch_sharpness * odds))
