@@ -46,7 +46,7 @@ def test_a_loud_click_does_not_make_what_follows_doubtful():
     samples[RATE // 2] = 3000
     rows = streamtrack.track(samples, RATE, preset="voice")
     after = (rows.time_s > 1) & (rows.time_s < 2.9)
-    assert rows.locked[after].all()
+    assert rows.confidence[after].min() > 0.9
     assert (undisturbed.confidence - rows.confidence)[after].max() < 0.15
 
 

@@ -91,7 +91,7 @@ def test_whistle(track):
 
 def test_flute(track):
     rows = track("music/flute_vibrato.wav")
-    pitches = [np.median(locked_hz(rows, 3 * note + 1, 3 * note + 2, 0.93)) for note in range(10)]
+    pitches = [np.median(locked_hz(rows, 3 * note + 1, 3 * note + 2, 0.95)) for note in range(10)]
     assert pitches == pytest.approx(np.geomspace(525, 885, 10), rel=0.02)
 
 
