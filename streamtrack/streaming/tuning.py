@@ -61,6 +61,8 @@ class Tuning(NamedTuple):
     # The log odds of a pitch's confidence.
     pitch_sharpness: float = 1.25
     """Multiplies the learnt ones. Real voices leave less doubt, either way, than generated ones do."""
+    presetless_sharpness: float = 1.12
+    """The same above even odds with no preset, when a sure pitch may be music that a voice will drown."""
 
     # The log odds of a line's confidence.
     bias: float = -5.4

@@ -56,9 +56,10 @@ def test_voices_score_within_two_hundredths_of_swiftf0(shared, folder, condition
     assert voices.f1(live) >= least_live
 
 
+@pytest.mark.parametrize("setup", voices.SETUPS)
 @pytest.mark.parametrize("name", voices.SETS)
-def test_in_scenes_a_voices_rows_are_right_as_often_as_their_confidence_says(shared, name):
-    figures = voices.score(board.Scope(shared / "recordings"), "scenes", name, "preset")
+def test_in_scenes_a_voices_rows_are_right_as_often_as_their_confidence_says(shared, name, setup):
+    figures = voices.score(board.Scope(shared / "recordings"), "scenes", name, setup)
     smoothed, live = (figure.value for figure in figures if figure.table == voices.CALIBRATION)
     assert max(smoothed, live) < 0.07
 
