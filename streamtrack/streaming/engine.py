@@ -115,6 +115,7 @@ class Engine:
         beyond = (self._detector.settling_steps + 1) * plan.step_samples + plan.block_samples
         start = self._extend(beyond + self._preview)
         self.state.channels.samples[:, start : self._filled] = np.nan
+        self.state.rests["ended"] = 1
         live, smoothed = self._run(self._whole_blocks(self._preview), last)
         return live, Rows(smoothed.first, np.concatenate([smoothed.values, self.pending(last).values]))
 

@@ -32,6 +32,7 @@ REST = np.dtype(
         ("line", np.float64),  # The powers that the filter explained and left when the calm began.
         ("noise", np.float64),
         ("evidence", np.float64),
+        ("ended", np.int64),  # The stream is over, so missing samples are no reason to wake.
     ]
 )
 
@@ -73,7 +74,7 @@ def may_rest(
     unchanged = (
         rest["line"] < tuning.waking_fade * line
         and noise < rest["noise"] + tuning.waking_noise * line
-        and channel.records[slot, spec.sums.measurements] > 0
+        and (channel.records[slot, spec.sums.measurements] > 0 or rest["ended"] * rest["slept"] > 0)
     )
     if unchanged and _is_agreed(spec, tuning, candidates, channel, step):
         rest["calm"] += 1

@@ -27,6 +27,17 @@ def test_it_rests_on_a_strong_sweep_but_not_on_a_weak_one(snr_db, rests):
     assert (engine.state.rests["slept"][0] > 150) == rests
 
 
+def test_the_end_of_the_stream_does_not_wake_it_but_a_gap_does():
+    plan = make_plan(Settings.load(**ONE_LINE), RATE, iq=False)
+    ended, broken = (Engine(plan, 1, Adapter(plan, 1)) for _ in range(2))
+    for engine in (ended, broken):
+        engine.process(line(300, 600, 2.0, snr_db=20)[:, None])
+    last_rows = ended.flush()[1].values
+    broken.process(np.full((RATE // 10, 1), np.nan))
+    assert (ended.calm_lanes(), broken.calm_lanes()) == ([True], [False])
+    assert last_rows["confidence"].min() > 0.9
+
+
 @EITHER
 @pytest.mark.parametrize("hz", [340, 800])
 def test_a_jump_is_followed_within_a_window(params, hz):
