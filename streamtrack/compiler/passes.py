@@ -14,13 +14,16 @@ from numba.core import errors, ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.targetconfig import ConfigStack
+from numba.core.typed_passes import NopythonRewrites
 from numba.core.types import BaseFunction
+from numba.core.untyped_passes import InlineClosureLikes
 
 _FUNCTIONS: Any = BaseFunction
 _resolve_call = _FUNCTIONS.get_call_type
 _resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 _described: dict[int, tuple[Any, str]] = {}  # Flags are slow to compare, and all have the same hash.
 _HOLDING_NO_VARIABLES = frozenset({str, int, bool, type(None), ir.Loc})
+_NEEDLESS_PASSES = (InlineClosureLikes, NopythonRewrites)
 
 
 def _resolve_call_once(function: Any, context: Any, kinds: Any, keywords: Any) -> Any:
@@ -96,10 +99,14 @@ class _PlainLibrary(_Library):
     """Code whose own time is nothing beside that of calling it."""
 
     def _optimize_final_module(self) -> None:
-        pass
+        """This also spares it the careful choice of instructions, which is slow for a large tuple."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and b"alwaysinline" not in b" ".join(function.attributes):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
 
 
-class _LinkOnlyLibrary(_PlainLibrary):
+class _LinkOnlyLibrary(_Library):
     """Code that is only ever linked into its callers.
 
     Numba would optimise it and make machine code of it, and then do both again for each caller above it.
@@ -108,6 +115,9 @@ class _LinkOnlyLibrary(_PlainLibrary):
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
 
     def finalize(self) -> None:
         """What this calls is linked once, into the function that Python calls."""
@@ -143,7 +153,13 @@ class PlainCompiler(EntryCompiler):
 
 
 class InnerCompiler(Compiler):  # type: ignore[misc]
-    """For functions that only compiled code calls."""
+    """For functions that only compiled code calls. They have no closures and no array expressions."""
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes[:] = [it for it in pipeline.passes if it[0] not in _NEEDLESS_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
