@@ -15,7 +15,7 @@ from streamtrack.filters.kernels import step_address
 from streamtrack.filters.layout import record_slots
 from streamtrack.filters.likelihood import likelihood_gradient, negative_log_likelihood
 from streamtrack.filters.smoother import scratch_size, smooth_lagged
-from streamtrack.model.structure import LINKS, Structure
+from streamtrack.model.structure import FILTERS, LINKS, Structure
 
 HOP, LAG_HOPS, LANES = 480, 5, register_lanes()
 PASSES = 10  # Our side is run this often for each timing, to lift it well above the clock's noise.
@@ -83,6 +83,15 @@ def lanes_beside_one(structure):
     show(f"EKF and record in {LANES} lanes, J={structure.harmonics}; beside 1", wide, single, single / wide)
 
 
+def filters_beside_ekf(harmonics):
+    problems = {name: sweep_problem(Structure(harmonics, filter=name)) for name in FILTERS}
+    seconds = cpu_seconds(*(fixed_lag_run(problem, LAG_HOPS) for problem in problems.values()))
+    times = dict(zip(FILTERS, seconds / PASSES / len(problems["ekf"].samples) * 1e9, strict=True))
+    ekf = times.pop("ekf")
+    for name, taken in times.items():
+        show(f"{name} with smoother, J={harmonics}; beside ekf", taken, ekf, taken / ekf)
+
+
 def main():
     heading("Kernels, ns a sample")
     for link in LINKS:
@@ -95,6 +104,7 @@ def main():
             gradient_beside_likelihood(Structure(harmonics, filter=filter))
     for harmonics in 1, 4:
         lanes_beside_one(Structure(harmonics))
+        filters_beside_ekf(harmonics)
 
 
 if __name__ == "__main__":
