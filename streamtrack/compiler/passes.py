@@ -99,14 +99,10 @@ class _PlainLibrary(_Library):
     """Code whose own time is nothing beside that of calling it."""
 
     def _optimize_final_module(self) -> None:
-        """This also spares it the careful choice of instructions, which is slow for a large tuple."""
-        for function in self._final_module.functions:
-            if not function.is_declaration and b"alwaysinline" not in b" ".join(function.attributes):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+        pass
 
 
-class _LinkOnlyLibrary(_Library):
+class _LinkOnlyLibrary(_PlainLibrary):
     """Code that is only ever linked into its callers.
 
     Numba would optimise it and make machine code of it, and then do both again for each caller above it.
@@ -115,9 +111,6 @@ class _LinkOnlyLibrary(_Library):
     @property
     def codegen(self) -> Any:
         return SimpleNamespace(set_env=lambda name, environment: None)
-
-    def _optimize_final_module(self) -> None:
-        pass
 
     def finalize(self) -> None:
         """What this calls is linked once, into the function that Python calls."""
