@@ -19,11 +19,10 @@ from streamtrack.detection.interface import Candidates, Detector, Observation, m
 from streamtrack.filters.kernels import step_address
 from streamtrack.settings import Settings
 from streamtrack.streaming import loop
-from streamtrack.streaming.engine import Engine, Rows
+from streamtrack.streaming.engine import Engine
 from streamtrack.streaming.labelling import Labeller
-from streamtrack.streaming.row_queue import NO_ROWS, RowQueue
-from streamtrack.streaming.rows import ROW
-from streamtrack.streaming.tally import LockTally
+from streamtrack.streaming.row_queue import NO_ROWS
+from streamtrack.streaming.scheduler import compile_row_keeping
 
 _RATE = 1000
 
@@ -42,7 +41,7 @@ def compile_on_all_cores(settings: Settings, sample_rate: float, iq: bool, every
     jobs.append(_labeller)
     if "auto" in (settings.window, settings.fmax, settings.harmonics):
         jobs.append(partial(_survey, example))
-    jobs += [partial(_kernel, plan), _tables]
+    jobs += [partial(_kernel, plan), compile_row_keeping]
     share_out(jobs, helpers)
 
 
@@ -65,12 +64,6 @@ def _kernel(plan: Plan) -> None:
 
 def _labeller() -> None:
     Labeller(1, 1).label(NO_ROWS, NO_ROWS, 0.5)
-
-
-def _tables() -> None:
-    rows = Rows(0, np.zeros((1, 1, 1), ROW))
-    RowQueue().add(rows, 1.0, 0, np.ones(1, np.bool_))
-    LockTally(1).add(rows.values)
 
 
 def _survey(plan: Plan) -> None:

@@ -19,6 +19,7 @@ from streamtrack.settings import Settings
 from streamtrack.streaming.allocation import GROUP_CHANNELS, check_memory, ring_blocks
 from streamtrack.streaming.engine import Engine, Rows
 from streamtrack.streaming.row_queue import RowQueue
+from streamtrack.streaming.rows import ROW
 from streamtrack.streaming.tally import LockTally
 from streamtrack.streaming.threads import take_turns
 from streamtrack.streaming.watch import Watch
@@ -31,6 +32,13 @@ _LONGEST_GAP_SAMPLES = 2**22
 _WARM_UP_WINDOWS, _RELEARNING_WINDOWS = 16, 64
 """How much of the past a new engine first runs over. The second is for a model to be learnt again."""
 _NEVER = 2**128
+
+
+def compile_row_keeping() -> None:
+    """Load the compiled code that queues an engine's rows and counts the locked ones."""
+    rows = Rows(0, np.zeros((1, 1, 1), ROW))
+    RowQueue().add(rows, 1.0, 0, np.ones(1, np.bool_))
+    LockTally(1).add(rows.values)
 
 
 @dataclass
@@ -113,11 +121,10 @@ class Scheduler:
             engine = Engine(plan, 1, self._make_adapter(plan, 1))
             silence = np.zeros((math.ceil(engine.plan.ratio), 1), complex if self.iq else float)
             while not engine.head:
-                live, serving = engine.process(silence)[0], np.ones(1, np.bool_)
-                RowQueue().add(live, 1.0, 0, serving)
-                LockTally(1).add(live.values)
+                engine.process(silence)
             if every_choice:  # Only a live stream must be able to end at once.
                 engine.flush()
+        compile_row_keeping()
         if self._scales:
             self._scales.compile()
 
