@@ -17,7 +17,9 @@ from streamtrack.settings import Settings
 STEPS_PER_WINDOW = 4
 USUAL_WINDOW_S = 0.04
 USUAL_HOP_S = 0.01
-USUAL_LAG_S = 0.1
+_LAG_WINDOWS, _PITCHED_LAG_WINDOWS = 2.5, 2.25
+"""The second is when the learnt detector gives its last verdict on a frame."""
+USUAL_LAG_S = _LAG_WINDOWS * USUAL_WINDOW_S
 PASSBAND = 0.8
 """The share of the conditioned band that the decimator passes flat."""
 MIN_STEP_SAMPLES = 4
@@ -176,7 +178,7 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
 
     lag = settings.lag
     if lag == "auto":
-        lag = float(f"{2.5 * window_s:.3g}")
+        lag = float(f"{(_PITCHED_LAG_WINDOWS if pitched else _LAG_WINDOWS) * window_s:.3g}")
     if lag != "full" and lag / block_s > limits.MAX_LAG_HOPS:
         raise SettingsError(
             f"lag is {lag:g} s, which is over the limit of {limits.MAX_LAG_HOPS} steps of {block_s:.3g} s; "

@@ -64,12 +64,13 @@ def test_in_scenes_a_voices_rows_are_right_as_often_as_their_confidence_says(sha
     assert max(smoothed, live) < 0.07
 
 
-def test_smoothed_rows_of_a_voice_are_at_most_120_ms_late(shared):
+@pytest.mark.parametrize("preset", ["voice", "auto"])
+def test_smoothed_rows_of_a_voice_are_at_most_110_ms_late(shared, preset):
     take = next(scenes.read_takes(shared / "recordings" / "singing"))
-    tracker, size = streamtrack.Tracker(take.rate, preset="voice"), take.rate // 50
+    tracker, size = streamtrack.Tracker(take.rate, preset=preset), take.rate // 50
     for stop in range(size, 2 * take.rate, size):
         rows = tracker.process(take.samples[stop - size : stop])
-        assert stop <= 0.12 * take.rate or stop / take.rate - rows.time_s[-1] <= 0.12
+        assert stop <= 0.12 * take.rate or stop / take.rate - rows.time_s[-1] < 0.110001
 
 
 @pytest.mark.parametrize("preset", ["voice", "instrument", "auto"])
