@@ -22,6 +22,8 @@ from streamtrack.tracker import Tracker
 
 _JUMP_CYCLES = 3.0
 """Per window: a greater change between rows than the rate explains is a new note."""
+_EVEN_ODDS = 0.5
+"""Stretches are locked by this and not by the user's threshold, which must not change the estimates."""
 _CHUNKS = 50
 _LONGEST_CHUNK = 2**18
 _TUNED = ("noise_variance", "damping_per_s", "dispersion", "length_scale_s", "magnitude")
@@ -56,7 +58,10 @@ class FirstPass:
         settings = replace(
             request.settings, params="fixed", filter="ekf", hop="auto", lag="auto", prior="auto", link="auto"
         )
-        tracker, samples = Tracker(request.sample_rate, settings), request.samples[:, channel]
+        tracker, samples = (
+            Tracker(request.sample_rate, settings, threshold=_EVEN_ODDS),
+            request.samples[:, channel],
+        )
         size = min(max(len(samples) // _CHUNKS, 4096), _LONGEST_CHUNK)
         parts: list[Estimates] = []
         votes: Counter[Settings] = Counter()
@@ -66,7 +71,8 @@ class FirstPass:
             )
             votes[tracker.settings] += int(parts[-1].locked.sum())
             progress(min(start / max(len(samples), 1), 1.0))
-        chosen, rows = votes.most_common(1)[0][0], Estimates.concatenate(parts)
+        chosen = replace(votes.most_common(1)[0][0], threshold=settings.threshold)
+        rows = Estimates.concatenate(parts)
         runs = [
             (run, track)
             for track in range(settings.tracks)

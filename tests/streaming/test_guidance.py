@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.signals import noisy, stream, tone
-from streamtrack import Settings, SettingsError, Tracker, track
+from streamtrack import Settings, SettingsError, Tracker, fit, track
 from tests.streaming.cases import ONE_LINE, RATE, assert_follows, assert_same, between, clock, line
 
 TIME_S = clock(3.0)
@@ -133,3 +133,9 @@ def test_an_impossible_setting_is_refused_with_its_cure(settings, words):
 def test_a_fit_does_not_silently_drop_what_it_cannot_use(settings):
     with pytest.raises(SettingsError, match="only for the streaming tracker"):
         track(line(300, 300, 0.2), RATE, params="fit", **settings)
+
+
+def test_the_threshold_does_not_choose_the_stretches_that_are_fitted():
+    samples = np.concatenate([line(400, 400, 0.5, snr_db=0), line(600, 600, 0.5, snr_db=-8)])
+    usual, strict = (fit(samples, RATE, threshold=it, **ONE_LINE) for it in (0.05, 0.999999))
+    assert usual == strict
