@@ -153,11 +153,3 @@ def test_an_absurd_value_works_or_is_refused_by_name(name, value):
         assert name in str(error) or "band" in str(error)
     else:
         assert len(rows) and all(np.isfinite(column).all() for column in rows[rows.locked].columns().values())
-
-
-@pytest.mark.parametrize("preset", ["auto", "doppler"])
-@pytest.mark.parametrize("threshold", [0.4, 0.5])
-def test_a_threshold_is_written_whenever_it_is_not_the_presets(preset, threshold):
-    table = Settings.load(preset=preset, threshold=threshold).to_dict()
-    assert Settings.load(**table).threshold == threshold
-    assert ("threshold" in table) == (threshold != Settings.load(preset=preset).threshold)

@@ -127,7 +127,7 @@ def features_of(clip: Clip, start: int, count: int) -> Features:
     """Of ``count`` steps from ``start`` on."""
     before = OPEN_FRAMES * clip.step_samples
     samples = np.concatenate([np.full(before, np.nan), clip.samples])
-    analysers = _Analysers(make_spectra(clip.rate), make_correlator(clip.rate))
+    analysers = _Analysers(make_spectra(clip.rate), make_correlator(clip.rate, clip.rate))
     shapes = (CELL_FEATURES, CELLS), (PERIOD_ROWS, CANDIDATES), (OVERALL_FEATURES,)
     out = Features(*(np.empty((count, *shape), np.float32) for shape in shapes))
     ends = before + 1 + clip.step_samples * np.arange(start + count)

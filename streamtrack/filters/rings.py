@@ -91,6 +91,8 @@ class FilterSpec(NamedTuple):
     """The sample rate where the band is the whole circle, and otherwise 0."""
     foreground: bool
     """Whether only the loudest of the recent sounds is wanted."""
+    presetless: bool
+    """Whether no preset says what kind of sound is wanted."""
     narrow: bool
     """Whether the band is so narrow that a track starts in its middle, without waiting for the detector."""
     lowpassed: bool

@@ -16,8 +16,6 @@ class Tuning(NamedTuple):
     pitched_tolerance: float = 4.8
     pure_tolerance: float = 12.0
     """The tolerances for a voice or an instrument with and without overtones, which do not double."""
-    fresh_cycles: float = 3.2
-    """With fewer cycles in a window the filter strays sooner, so it is held closer to the first verdicts."""
     late_steps: float = 10.0
     """By how much the first verdict on a pitch may trail a steady glide."""
     faint_tolerance: float = 2.5
@@ -61,12 +59,10 @@ class Tuning(NamedTuple):
     """The memory of the noise estimate."""
 
     # The log odds of a pitch's confidence.
-    pitch_doubt: float = 0.45
-    """Taken from the learnt ones. Real backgrounds pass for the source more often than generated ones."""
-    pitch_noise_weight: float = 0.3
-    """Given back for the log of the power over the track's, since noise deceives no more than in training."""
-    pitch_sharpness: float = 1.2
-    """Multiplies the result. Real voices leave less doubt, either way, than generated ones do."""
+    pitch_sharpness: float = 1.25
+    """Multiplies the learnt ones. Real voices leave less doubt, either way, than generated ones do."""
+    presetless_sharpness: float = 1.12
+    """The same above even odds with no preset, when a sure pitch may be music that a voice will drown."""
 
     # The log odds of a line's confidence.
     bias: float = -5.4

@@ -50,8 +50,6 @@ class Instrument(NamedTuple):
     vibrato_semitones: float
     unsteadiness: float
     """0 for a machine, and 1 for an unsure player."""
-    undertones: float
-    """The gain of faint partials halfway between the harmonics, as when every other period differs."""
 
 
 @numba.njit(fastmath=True)  # type: ignore[untyped-decorator]
@@ -123,7 +121,6 @@ def draw_instrument(
         unsteadiness=0.0
         if family == "electronic" and chance(rng, 0.8)
         else rng.uniform(0, 0.3 if decaying else 1),
-        undertones=float(from_db(rng.uniform(-54, -30))) * chance(rng, 0.35),
     )
 
 
@@ -143,17 +140,12 @@ def play_note(rng: Generator, instrument: Instrument, hz: float, held_ms: int) -
         ratios = np.array(_BARS[rng.integers(len(_BARS))], float)
         gains = from_db(np.append(0, rng.uniform(-30, -2, len(ratios) - 1)))
     gains = gains * np.interp(ratios * hz, _RESPONSE_HZ, instrument.response)
-    if instrument.undertones:
-        ratios, gains = (
-            np.append(ratios, ratios[:8] - 0.5),
-            np.append(gains, instrument.undertones * gains[:8]),
-        )
     natural = instrument.family != "electronic"
     faster = (
         natural
         * instrument.decay_per_s
         * rng.uniform(0, 0.5)
-        * np.maximum(ratios - 1, 0)
+        * (ratios - 1)
         * rng.uniform(0.3, 1.7, len(ratios))
     )
     beats = natural * rng.uniform(0, 0.012) * rng.random(len(ratios)) * np.sqrt(ratios)

@@ -28,7 +28,7 @@ class Background(NamedTuple):
 
 
 BACKGROUNDS = (
-    Background(backgrounds.steady_noise, 0.27, (-8, 12)),
+    Background(backgrounds.steady_noise, 0.25, (-8, 12)),
     Background(backgrounds.gusts, 0.06, (-3, 20)),
     Background(backgrounds.knocks, 0.07, (-3, 25)),
     Background(backgrounds.machine, 0.06, (0, 20), alone=False),

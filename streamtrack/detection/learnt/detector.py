@@ -28,6 +28,8 @@ FINENESS = 5
 CALIBRATIONS = ("live confidence", "smoothed confidence")
 _PREVIEW_STEPS = 0.6
 """With the decimator's delay this stays within one hop, which chunks of whole hops wait for anyway."""
+_PERIODIC_RATE = 8000
+"""Above half of this, a sound has more noise than periodicity. Training hears the whole band."""
 _LEAST_PROBABILITY = 0.1
 _MOST_ODDS = 12.0
 _NEGLIGIBLE = 12.0
@@ -84,7 +86,7 @@ def learnt_detector(plan: Plan, channels: int, layers: dict[str, Singles] | None
     usual = (grid_hz >= VOICE_HZ[0]) | (plan.settings.preset != "auto")
     state = LearntState(
         spectra=make_spectra(plan.rate),
-        correlator=make_correlator(plan.rate),
+        correlator=make_correlator(plan.rate, _PERIODIC_RATE),
         network=net.make_network(net.weights_of(layers), channels, first, count),
         memories=np.zeros(channels, SPECTRAL_MEMORY),
         lowest=int(lowest) - 1,

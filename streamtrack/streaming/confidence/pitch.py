@@ -121,5 +121,5 @@ def pitch_confidence(
         return 0.0
     share = min((head - block) / (SMOOTHED_STEPS * spec.blocks_per_step), 1.0)
     odds = (1 - share) * _log_odds(weights[0], signs) + share * _log_odds(weights[1], signs)
-    odds = tuning.pitch_sharpness * (odds - tuning.pitch_doubt - tuning.pitch_noise_weight * signs.share)
+    odds *= tuning.presetless_sharpness if spec.presetless and odds > 0 else tuning.pitch_sharpness
     return 0.0 if math.isnan(odds) else 1 / (1 + math.exp(-odds))
