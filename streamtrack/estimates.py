@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 NO_TARGET = -1
+EVEN_ODDS = 0.5
+"""What the tracker itself takes for a lock, since the user's threshold must not change the estimates."""
 _DTYPES: dict[str, type] = {"locked": np.bool_, "channel": np.int64, "track": np.int64, "target": np.int64}
 
 

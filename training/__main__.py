@@ -36,8 +36,8 @@ def _for_each_seed(work: Callable[[tuple[int, int]], Any], seed: int, numbers: r
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--clips", type=int, default=7000, help="of six seconds each")
-    parser.add_argument("--updates", type=int, default=14_000)
+    parser.add_argument("--clips", type=int, default=7200, help="of six seconds each")
+    parser.add_argument("--updates", type=int, default=20_000)
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_FILE)
     arguments = parser.parse_args()
     _keep_freed_memory()

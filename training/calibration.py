@@ -25,8 +25,6 @@ _UNITS = 9
 _DECAY = 2e-5
 UNCALIBRATED = dict.fromkeys(CALIBRATIONS, np.zeros((_UNITS, SIGNS + 1), np.float32))
 _QUARTER_TONE = 2 ** (1 / 24)
-_EDGE_MS = 4
-"""A row this near to where a pitch begins or ends is not counted as right."""
 
 
 @jit
@@ -54,11 +52,10 @@ def observe(layers: dict[str, Singles], seed: tuple[int, ...]) -> list[Floats]:
                 last = first + len(rows) - 1
                 _read_signs(state, last * plan.blocks_per_hop + 1, engine.head, rows, table[last])
     times_ms = np.rint(1000 * plan.hop_s * np.arange(tables.shape[1])).astype(int)
-    before_hz, truth_hz, after_hz = (
-        pitch_hz.take(times_ms + shift_ms, mode="clip") for shift_ms in (-_EDGE_MS, 0, _EDGE_MS)
+    truth_hz = pitch_hz.take(times_ms, mode="clip")
+    tables[..., -1] = (truth_hz / _QUARTER_TONE < tables[..., -1]) & (
+        tables[..., -1] < truth_hz * _QUARTER_TONE
     )
-    near = (truth_hz / _QUARTER_TONE < tables[..., -1]) & (tables[..., -1] < truth_hz * _QUARTER_TONE)
-    tables[..., -1] = near & (before_hz != 0) & (after_hz != 0)
     return [
         table[(table[:, 0] > 0) & ~np.isnan(truth_hz) & np.isfinite(table).all(axis=1)] for table in tables
     ]

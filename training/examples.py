@@ -80,7 +80,7 @@ def plan_for(band_hz: tuple[float, float], rate: float, harmonics: int = 4) -> P
 
 def condition(samples: Floats, plan: Plan, pitch_hz: Floats) -> Clip:
     """``pitch_hz`` has a value for each millisecond."""
-    conditioned = Conditioner(plan, 1).process(samples[:, None] / np.abs(samples).max())[0, :, 0]
+    conditioned = Conditioner(plan, 1).process(samples[:, None] / np.nanmax(np.abs(samples)))[0, :, 0]
     conditioned = conditioned[preview_samples(plan) :]
     steps_ms = np.arange(0, len(conditioned), plan.step_samples) * 1000 / plan.rate
     labels_hz = pitch_hz[np.rint(steps_ms).astype(int).clip(max=len(pitch_hz) - 1)].astype(np.float32)
@@ -94,17 +94,20 @@ def condition(samples: Floats, plan: Plan, pitch_hz: Floats) -> Clip:
 
 
 def draw_take(seed: tuple[int, ...]) -> tuple[Sound, Plan]:
-    """A scene, at a random input rate and with the band of a preset or of a user."""
+    """A scene, at a random input rate and with the band of a preset or of a user. A few miss samples."""
     rng = np.random.default_rng(seed)
     kind, (samples, pitch_hz) = scene(rng)
-    narrow = 0.15 if kind in PLAYED else 0.65
+    narrow = 0.15 if kind in PLAYED and kind != "tone" else 0.65
     band_hz = VOICE_HZ if chance(rng, narrow) else NOTES_HZ
     if chance(rng, 0.1):
         lowest_hz = log_uniform(rng, 30, 170)
         band_hz = lowest_hz, lowest_hz * log_uniform(rng, 4, 24)
     rate = int(rng.choice([8000, RATE, 20_000], p=[0.15, 0.55, 0.3]))
     plan = plan_for(band_hz, rate, 4 if chance(rng, 0.7) else 6)
-    return Sound(resample_poly(samples, rate, RATE), pitch_hz), plan
+    samples = resample_poly(samples, rate, RATE)
+    if chance(rng, 0.15 if kind == "tone" else 0.01):
+        samples[rng.random(len(samples)) < log_uniform(rng, 0.005, 0.2)] = np.nan
+    return Sound(samples, pitch_hz), plan
 
 
 def draw_clip(seed: tuple[int, ...]) -> Clip:
@@ -127,7 +130,7 @@ def features_of(clip: Clip, start: int, count: int) -> Features:
     """Of ``count`` steps from ``start`` on."""
     before = OPEN_FRAMES * clip.step_samples
     samples = np.concatenate([np.full(before, np.nan), clip.samples])
-    analysers = _Analysers(make_spectra(clip.rate), make_correlator(clip.rate, clip.rate))
+    analysers = _Analysers(make_spectra(clip.rate), make_correlator(clip.rate))
     shapes = (CELL_FEATURES, CELLS), (PERIOD_ROWS, CANDIDATES), (OVERALL_FEATURES,)
     out = Features(*(np.empty((count, *shape), np.float32) for shape in shapes))
     ends = before + 1 + clip.step_samples * np.arange(start + count)

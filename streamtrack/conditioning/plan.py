@@ -19,7 +19,8 @@ USUAL_WINDOW_S = 0.04
 USUAL_HOP_S = 0.01
 _LAG_WINDOWS, _PITCHED_LAG_WINDOWS = 2.5, 2.25
 """The second is when the learnt detector gives its last verdict on a frame."""
-USUAL_LAG_S = _LAG_WINDOWS * USUAL_WINDOW_S
+SURVEY_HOLD_S = _LAG_WINDOWS * USUAL_WINDOW_S
+"""How long smoothed rows wait while the survey may change the time scale."""
 PASSBAND = 0.8
 """The share of the conditioned band that the decimator passes flat."""
 MIN_STEP_SAMPLES = 4

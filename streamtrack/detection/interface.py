@@ -29,6 +29,7 @@ PROPOSAL = np.dtype(
         ("candidate", np.int32),
         ("evidence", np.float32),
         ("doubt", np.float32),
+        ("din", np.float32),
         ("integrated", np.float32),
         ("gain", np.float32),
         ("beset", np.bool_),
@@ -37,7 +38,8 @@ PROPOSAL = np.dtype(
 )
 """A frame's candidate, and how strongly the samples favour it. In silence, the evidence is the best one's.
 
-A detector of pitch also gives its ``doubt``, which is the candidate's standard deviation in quarter tones.
+A detector of pitch also gives its ``doubt``, which is the candidate's standard deviation in quarter tones,
+and the ``din``, which rises from 0 to 1 as broadband noise fills the spectrum.
 Where a line shows only over many frames, ``integrated`` holds its log odds and ``gain`` its recent
 log-likelihood ratio in a step; otherwise they are 0. A series is ``beset`` where a louder line lies among its
 harmonics.

@@ -27,6 +27,7 @@ MARK = np.dtype(
         ("checked", np.int32),  # What `path` was when the filter was last compared with it.
         ("evidence", np.float32),
         ("doubt", np.float32),
+        ("din", np.float32),
         ("integrated", np.float32),
         ("gain", np.float32),
         ("run", np.float32),  # The evidence that the path has gathered since it began.
@@ -48,6 +49,7 @@ LEVEL = np.dtype(
         ("earlier", np.float64),  # The same, about a step earlier.
         ("loudest", np.float64),  # Its recent peak.
         ("noise", np.float64),  # The variance that the filter leaves unexplained.
+        ("misfit", np.float64),  # That of `CONTROL`, as far as it has taken effect.
         ("passed", np.float64),  # The share of the band that the low-pass leaves to the filter.
         ("tuned_hz", np.float64),  # The fundamental that the low-pass is set for.
         ("stride", np.int64),  # The filter takes one sample in this many.
@@ -91,8 +93,6 @@ class FilterSpec(NamedTuple):
     """The sample rate where the band is the whole circle, and otherwise 0."""
     foreground: bool
     """Whether only the loudest of the recent sounds is wanted."""
-    presetless: bool
-    """Whether no preset says what kind of sound is wanted."""
     narrow: bool
     """Whether the band is so narrow that a track starts in its middle, without waiting for the detector."""
     lowpassed: bool

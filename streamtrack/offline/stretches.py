@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtrack.estimates import Estimates
+from streamtrack.estimates import EVEN_ODDS, Estimates
 from streamtrack.offline.iterated import moves
 from streamtrack.offline.iterated.ridges import Ridge
 from streamtrack.offline.iterated.search import Progress, choose_harmonics
@@ -22,8 +22,6 @@ from streamtrack.tracker import Tracker
 
 _JUMP_CYCLES = 3.0
 """Per window: a greater change between rows than the rate explains is a new note."""
-_EVEN_ODDS = 0.5
-"""Stretches are locked by this and not by the user's threshold, which must not change the estimates."""
 _CHUNKS = 50
 _LONGEST_CHUNK = 2**18
 _TUNED = ("noise_variance", "damping_per_s", "dispersion", "length_scale_s", "magnitude")
@@ -59,7 +57,7 @@ class FirstPass:
             request.settings, params="fixed", filter="ekf", hop="auto", lag="auto", prior="auto", link="auto"
         )
         tracker, samples = (
-            Tracker(request.sample_rate, settings, threshold=_EVEN_ODDS),
+            Tracker(request.sample_rate, settings, threshold=EVEN_ODDS),
             request.samples[:, channel],
         )
         size = min(max(len(samples) // _CHUNKS, 4096), _LONGEST_CHUNK)

@@ -131,7 +131,6 @@ def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
         shift_hz=float(plan.shift_hz),
         circle_hz=plan.rate if plan.wraps and plan.ratio == 1 else 0.0,
         foreground=plan.foreground,
-        presetless=plan.settings.preset == "auto",
         narrow=bool(adapter.callback.function) and plan.narrow,
         lowpassed=plan.pitched,
         lead_s=0.0 if structure.continuous else 0.5 / plan.rate,

@@ -179,7 +179,12 @@ def _noise_variance(spec: FilterSpec, tuning: Tuning, channel: ChannelRings, blo
         weakest *= STEPS_PER_WINDOW * spec.blocks_per_step * spec.block_samples
     # No oscillator explains a sudden change of level, and it must not be blamed on the frequency.
     surprise = (power - earlier) ** 2 / (power + earlier) if power else 0.0
-    least = control["misfit"] * (weakest + tuning.surprise_noise * surprise)
+    misfit = control["misfit"]
+    if spec.lowpassed:  # Told at once to trust a part of a low note's cycle, the filter would leap.
+        kept = 1 - tuning.misfit_fall / spec.blocks_per_step
+        misfit = max(misfit, kept * channel.levels[(block - 1) % ring]["misfit"])
+    channel.levels[block % ring]["misfit"] = misfit
+    least = misfit * (weakest + tuning.surprise_noise * surprise)
     # A filter that is told of far less noise than it has lately met outruns its linearisation.
     unexplained = channel.levels[(block - 1) % ring]["noise"]
     return float(max(control["noise"] or unexplained, _LEAST_OF_UNEXPLAINED * unexplained, least))

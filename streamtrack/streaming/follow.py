@@ -139,6 +139,8 @@ def _disagrees(
     points = tuning.tolerance * (2 if level["noise"] < tuning.trusted_noise * level["power"] else 1)
     if spec.lowpassed:
         points = tuning.pure_tolerance if _is_pure(spec, channel.states[slot]) else tuning.pitched_tolerance
+        if step - frame < _FRESH_STEPS and level["noise"] > tuning.rough_noise * level["power"]:
+            points *= min(1.0, candidates.frequency_hz[candidate] * spec.window_s / tuning.fresh_cycles)
     if mark["integrated"] > 0 or mark["beset"]:
         points = tuning.faint_tolerance
     apart_hz = wrapped_hz(spec, hz - candidates.frequency_hz[candidate])

@@ -68,7 +68,8 @@ def take_proposals(
                 proposals[track, (frame - omitted) % OPEN_FRAMES],
             )
             mark["path"], mark["evidence"] = proposal["candidate"], proposal["evidence"]
-            mark["doubt"], mark["integrated"] = proposal["doubt"], proposal["integrated"]
+            mark["doubt"], mark["din"] = proposal["doubt"], proposal["din"]
+            mark["integrated"] = proposal["integrated"]
             mark["gain"], mark["beset"] = proposal["gain"], proposal["beset"]
             earlier = channel.marks[frame_slot(spec, ring, frame - 1), track]
             run = (

@@ -12,7 +12,7 @@ from streamtrack.adaptation.interface import MakeAdapter
 from streamtrack.adaptation.scales import SurveyScales
 from streamtrack.adaptation.survey import HARMONIC_CHOICES
 from streamtrack.conditioning.beam import Beam
-from streamtrack.conditioning.plan import USUAL_LAG_S, Choice, Plan, first_plan, make_plan
+from streamtrack.conditioning.plan import SURVEY_HOLD_S, Choice, Plan, first_plan, make_plan
 from streamtrack.conditioning.recent import RecentInput
 from streamtrack.errors import SettingsError
 from streamtrack.settings import Settings
@@ -100,7 +100,7 @@ class Scheduler:
             self.assignments.append(own)
         self._lead = int(np.clip(_LEAD_HOPS * plan.hop_s * sample_rate, *_LEAD_SAMPLES))
         # Rows wait for the next survey, even where a short time scale would let them go sooner.
-        self._hold_s = USUAL_LAG_S if settings.lag == "auto" and settings.window == "auto" else 0.0
+        self._hold_s = SURVEY_HOLD_S if settings.lag == "auto" and settings.window == "auto" else 0.0
 
     def assignment_of(self, channel: int) -> Assignment:
         return next(

@@ -4,6 +4,7 @@ import numpy as np
 
 from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.jit import jit
+from streamtrack.estimates import EVEN_ODDS
 
 
 @jit(_nrt=False)
@@ -12,7 +13,7 @@ def _add_rows(rows: Records, sums: Floats) -> None:
         for lane in range(len(sums)):
             locked, squares, hz = False, 0.0, 0.0
             for row in rows[hop, lane]:
-                if row["confidence"] >= 0.5:  # Not the user's threshold, which must not change the estimates.
+                if row["confidence"] >= EVEN_ODDS:
                     locked, squares, hz = True, squares + row["amplitude"] ** 2, row["frequency_hz"]
             sums[lane, 0] += 1
             sums[lane, 1] += locked

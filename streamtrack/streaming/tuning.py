@@ -16,6 +16,10 @@ class Tuning(NamedTuple):
     pitched_tolerance: float = 4.8
     pure_tolerance: float = 12.0
     """The tolerances for a voice or an instrument with and without overtones, which do not double."""
+    fresh_cycles: float = 4.0
+    """With fewer cycles in a window the filter strays sooner, so it is held closer to the first verdicts."""
+    rough_noise: float = 0.01
+    """That is done only while it leaves this share of the power unexplained."""
     late_steps: float = 10.0
     """By how much the first verdict on a pitch may trail a steady glide."""
     faint_tolerance: float = 2.5
@@ -55,14 +59,18 @@ class Tuning(NamedTuple):
     # The filter's noise levels.
     surprise_noise: float = 22.0
     """How much a sudden change of power adds to the noise variance."""
+    misfit_fall: float = 0.5
+    """For a pitch, the most of the model's misfit that adaptation may take away in a step."""
     noise_windows: float = 0.41
     """The memory of the noise estimate."""
 
     # The log odds of a pitch's confidence.
-    pitch_sharpness: float = 1.25
-    """Multiplies the learnt ones. Real voices leave less doubt, either way, than generated ones do."""
-    presetless_sharpness: float = 1.12
-    """The same above even odds with no preset, when a sure pitch may be music that a voice will drown."""
+    pitch_doubt: float = 0.48
+    """Taken from the learnt ones. Real backgrounds pass for the source more often than generated ones."""
+    pitch_din_weight: float = 0.9
+    """Added where the background is broadband noise, which does not."""
+    pitch_sharpness: float = 1.15
+    """Multiplies the result. Real voices leave less doubt, either way, than generated ones do."""
 
     # The log odds of a line's confidence.
     bias: float = -5.4

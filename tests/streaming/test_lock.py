@@ -40,10 +40,11 @@ def test_notes_across_the_band_are_in_their_own_octave(band, with_preset):
             assert notes.octave_share(rows, hz) < 0.03, hz
 
 
-def test_a_loud_click_does_not_make_what_follows_doubtful():
+@pytest.mark.parametrize("height", [1000, 3000, 10_000, 10**6])
+def test_a_loud_click_does_not_make_what_follows_doubtful(height):
     samples = noisy(VOICE, RATE, 20, seed=8)
     undisturbed = streamtrack.track(samples, RATE, preset="voice")
-    samples[RATE // 2] = 3000
+    samples[RATE // 2] = height
     rows = streamtrack.track(samples, RATE, preset="voice")
     after = (rows.time_s > 1) & (rows.time_s < 2.9)
     assert rows.confidence[after].min() > 0.9

@@ -131,6 +131,17 @@ def test_a_clean_low_tone_does_not_upset_the_filter_that_learns_how_clean_it_is(
         assert cents_off(live, hz).max() < 10, hz
 
 
+def test_a_low_note_does_not_leap_when_a_stiffer_model_takes_over():
+    for hz in np.geomspace(31, 55, 80):
+        rows = between(track(note(hz, SAWTOOTH, 1.1), RATE, preset="instrument"), 0.7, 1.15)
+        assert cents_off(rows, hz).max() < 25, hz
+
+
+@pytest.mark.parametrize("hz", [130.0, 200.0, 300.0, 440.0])
+def test_a_plain_tone_is_locked_by_the_voice_preset(hz):
+    assert_follows(between(track(note(hz, [1.0], snr_db=20), RATE, preset="voice"), 0.5, 1.6), hz, 2)
+
+
 @pytest.mark.parametrize("hz", [58.27, 59.0])
 def test_the_odds_against_low_pitches_do_not_push_a_note_up(hz):
     live = between(stream(note(hz, SAWTOOTH, 2.0), RATE, [RATE])[1], 1.2, 2.1)

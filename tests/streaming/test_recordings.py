@@ -37,10 +37,12 @@ def within(hz, low, high):
 @pytest.mark.parametrize(
     ("folder", "condition", "least_smoothed", "least_live"),
     [
-        ("singing", "clean", 0.964, 0.94),
+        ("singing", "clean", 0.967, 0.94),
+        ("singing", "white 10", 0.9685, 0.94),
         ("singing", "white 0", 0.947, 0.9),
         ("speech", "clean", 0.833, 0.77),
         ("speech", "white 0", 0.809, 0.65),
+        ("speech", "pink 0", 0.783, 0.65),
     ],
 )
 def test_voices_score_within_two_hundredths_of_swiftf0(shared, folder, condition, least_smoothed, least_live):

@@ -3,6 +3,7 @@
 import numpy as np
 import parselmouth
 import pytest
+from scipy.signal import find_peaks
 from scipy.special import expit
 
 from streamtrack.detection.learnt import shapes
@@ -10,7 +11,8 @@ from streamtrack.detection.learnt.detector import CALIBRATIONS
 from streamtrack.detection.learnt.network import trained_layers
 from training import calibration
 from training.examples import draw_clip
-from training.sounds.curves import RATE
+from training.sounds.curves import CLIP_MS, PER_MS, RATE
+from training.sounds.vocal_tract import Articulation, phonate
 from training.sounds.voices import voice
 
 
@@ -28,6 +30,25 @@ def test_praat_hears_the_pitch_that_a_voice_is_labelled_with(sung):
     both = (heard_hz > 0) & (label_hz > 0)
     assert both.sum() > 0.8 * np.sum(label_hz > 0) > 50
     assert np.median(np.abs(heard_hz[both] / label_hz[both] - 1)) < 0.02
+
+
+def test_a_voice_is_labelled_with_the_rate_of_its_closures_and_not_of_its_openings():
+    ones, open_share = np.ones(CLIP_MS), np.interp(np.arange(CLIP_MS), [1000, 1100], [0.9, 0.4])
+    tract = Articulation(
+        pitch_hz=100 * ones,
+        voicing=ones,
+        aspiration=0 * ones,
+        murmur=0 * ones,
+        open_share=open_share,
+        closing_hz=8000 * ones,
+        jitter=0 * ones,
+        formants_hz=np.empty((0, CLIP_MS)),
+        bandwidths_hz=np.empty((0, CLIP_MS)),
+    )
+    samples, label_hz = phonate(np.random.default_rng(0), tract)
+    closures, _ = find_peaks(-samples[1020 * PER_MS : 1090 * PER_MS], prominence=1, distance=5 * PER_MS)
+    assert label_hz[[900, 1050, 1200]] == pytest.approx([100, 100 / 0.95, 100], rel=0.003)
+    assert RATE / np.diff(closures).mean() == pytest.approx(label_hz[1050], rel=0.003)
 
 
 def test_the_packaged_weights_have_the_networks_shapes():

@@ -27,7 +27,7 @@ _MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
 
 
 def steady_noise(rng: Generator) -> Floats:
-    return coloured_noise(rng, (0, 1, None)[rng.integers(3)])
+    return coloured_noise(rng, (0, 1, 1, None)[rng.integers(4)])
 
 
 def gusts(rng: Generator) -> Floats:

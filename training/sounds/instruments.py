@@ -50,6 +50,8 @@ class Instrument(NamedTuple):
     vibrato_semitones: float
     unsteadiness: float
     """0 for a machine, and 1 for an unsure player."""
+    undertones: float
+    """The gain of faint partials halfway between the harmonics, as when every other period differs."""
 
 
 @numba.njit(fastmath=True)  # type: ignore[untyped-decorator]
@@ -121,6 +123,7 @@ def draw_instrument(
         unsteadiness=0.0
         if family == "electronic" and chance(rng, 0.8)
         else rng.uniform(0, 0.3 if decaying else 1),
+        undertones=float(from_db(rng.uniform(-54, -30))) * chance(rng, 0.35),
     )
 
 
@@ -140,12 +143,17 @@ def play_note(rng: Generator, instrument: Instrument, hz: float, held_ms: int) -
         ratios = np.array(_BARS[rng.integers(len(_BARS))], float)
         gains = from_db(np.append(0, rng.uniform(-30, -2, len(ratios) - 1)))
     gains = gains * np.interp(ratios * hz, _RESPONSE_HZ, instrument.response)
+    if instrument.undertones:
+        ratios, gains = (
+            np.append(ratios, ratios[:8] - 0.5),
+            np.append(gains, instrument.undertones * gains[:8]),
+        )
     natural = instrument.family != "electronic"
     faster = (
         natural
         * instrument.decay_per_s
         * rng.uniform(0, 0.5)
-        * (ratios - 1)
+        * np.maximum(ratios - 1, 0)
         * rng.uniform(0.3, 1.7, len(ratios))
     )
     beats = natural * rng.uniform(0, 0.012) * rng.random(len(ratios)) * np.sqrt(ratios)
@@ -206,3 +214,17 @@ def melody(rng: Generator) -> Sound:
         level_db = rng.uniform(-35, -15) + max(centre - 70, 0) / 2
         samples += from_db(level_db) * per_sample(thumps) * shaped_noise(rng, body)
     return Sound(unit(samples), label_hz)
+
+
+def plain_tone(rng: Generator) -> Sound:
+    """A signal generator or a whistle: a sine or a few harmonics, held for the whole clip."""
+    time_s = np.arange(CLIP_MS) / 1000
+    swing = log_uniform(rng, 0.002, 0.04) * np.sin(2 * np.pi * rng.uniform(1, 7) * time_s)
+    glide = rng.normal(0, 0.05) * time_s
+    pitch_hz = log_uniform(rng, 64, 1500) * np.exp(chance(rng, 0.35) * swing + chance(rng, 0.2) * glide)
+    if chance(rng, 0.3):  # People choose round numbers, and one high harmonic of the mains is not hum.
+        pitch_hz = np.full(CLIP_MS, float(rng.choice([50, 60]) * rng.integers(3, 9)))
+    orders = np.arange(1.0, 2 if chance(rng, 0.6) else rng.integers(3, 8))
+    gains, phases = orders ** -rng.uniform(0, 2), rng.uniform(0, 2 * np.pi, len(orders))
+    partials = _sum_partials(pitch_hz, orders, gains, phases, np.ones_like(orders), np.zeros_like(orders))
+    return Sound(unit(partials), pitch_hz)

@@ -28,9 +28,9 @@ def reverberate(rng: Generator, samples: Floats, close: bool = False) -> Floats:
 
 def transmit(rng: Generator, samples: Floats) -> Floats:
     """Through an uneven microphone, and at times a telephone's band or an amplifier that is overdriven."""
-    gain = ripple(rng, BINS_HZ, rng.uniform(0, 4)) * np.maximum(BINS_HZ, 50) ** rng.uniform(-0.2, 0.5)
-    if chance(rng, 0.14):
-        gain *= band(BINS_HZ, rng.uniform(200, 400), rng.uniform(2800, 3800), rng.uniform(2, 8))
+    gain = ripple(rng, BINS_HZ, rng.uniform(0, 4)) * np.maximum(BINS_HZ, 50) ** rng.uniform(-0.2, 0.4)
+    if chance(rng, 0.19):
+        gain *= band(BINS_HZ, rng.uniform(200, 450), rng.uniform(2800, 3800), rng.uniform(2, 8))
     elif chance(rng, 0.3):
         gain *= band(BINS_HZ, log_uniform(rng, 30, 200), log_uniform(rng, 3000, 12_000), rng.uniform(1, 4))
     samples = np.asarray(fft.irfft(fft.rfft(samples) * gain))

@@ -9,12 +9,12 @@ from numpy.random import Generator
 from streamtrack.arrays import Floats
 from training.sounds import backgrounds
 from training.sounds.curves import CLIP_MS, SAMPLES, Sound, chance, coloured_noise, from_db, unit
-from training.sounds.instruments import melody, note_hz
+from training.sounds.instruments import melody, note_hz, plain_tone
 from training.sounds.rooms import reverberate, transmit
 from training.sounds.voices import voice
 
-SOURCES = {"speech": 0.43, "singing": 0.22, "instrument": 0.28, "buzz": 0.04, "nothing": 0.03}
-PLAYED = ("instrument", "buzz")
+SOURCES = {"speech": 0.44, "singing": 0.21, "instrument": 0.25, "buzz": 0.035, "tone": 0.035, "nothing": 0.03}
+PLAYED = ("instrument", "buzz", "tone")
 
 
 class Background(NamedTuple):
@@ -28,7 +28,7 @@ class Background(NamedTuple):
 
 
 BACKGROUNDS = (
-    Background(backgrounds.steady_noise, 0.25, (-8, 12)),
+    Background(backgrounds.steady_noise, 0.27, (-8, 12)),
     Background(backgrounds.gusts, 0.06, (-3, 20)),
     Background(backgrounds.knocks, 0.07, (-3, 25)),
     Background(backgrounds.machine, 0.06, (0, 20), alone=False),
@@ -47,6 +47,8 @@ def _source(rng: Generator, kind: str) -> Sound:
     if kind == "buzz":  # Only its pitch tells this from hum.
         hz = note_hz(rng.choice(np.arange(23, 52)) + rng.uniform(-0.1, 0.1))
         return Sound(backgrounds.buzz(rng, hz), np.full(CLIP_MS, hz))
+    if kind == "tone":
+        return plain_tone(rng)
     return melody(rng) if kind == "instrument" else voice(rng, sung=kind == "singing")
 
 
@@ -54,7 +56,7 @@ def scene(rng: Generator) -> tuple[str, Sound]:
     """The kind of source, and the clip. The pitch is that of the source as it was before any echo."""
     kind = str(rng.choice(list(SOURCES), p=list(SOURCES.values())))
     samples, pitch_hz = _source(rng, kind)
-    if chance(rng, 0.7):  # Even a close microphone hears some of the room.
+    if chance(rng, 0.3 if kind == "tone" else 0.7):  # Even a close microphone hears some of the room.
         samples = reverberate(rng, samples, close=chance(rng, 0.5))
     samples = unit(samples)
     choices = [it for it in BACKGROUNDS if it.alone or kind != "nothing"]
@@ -69,6 +71,8 @@ def scene(rng: Generator) -> tuple[str, Sound]:
             if background.make in _LIKE_NOTES:
                 pitch_hz[: np.argmax(pitch_hz > 0)] = np.nan
             samples += from_db(-below_db) * unit(background.make(rng))
-    if chance(rng, 0.9):
+    if kind == "tone" and chance(rng, 0.5):
+        samples += from_db(-rng.uniform(-5, 30)) * backgrounds.steady_noise(rng)
+    elif chance(rng, 0.6 if kind == "tone" else 0.9):
         samples += from_db(-rng.uniform(25, 70)) * coloured_noise(rng)
     return kind, Sound(unit(transmit(rng, samples)), pitch_hz)

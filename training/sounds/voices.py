@@ -26,9 +26,16 @@ from training.sounds.curves import (
 from training.sounds.vocal_tract import Articulation, phonate
 
 OFF_DB = -120.0
-_MUFFLED = 3.0
-"""The damping of a voiced stop or fricative."""
-_CONSONANTS = {"nasal": 0.16, "glide": 0.14, "buzz": 0.13, "voiced stop": 0.15, "hiss": 0.19, "stop": 0.23}
+_ATTACK_MS, _RELEASE_MS = 30, 15
+_CONSONANTS = {
+    "nasal": 0.14,
+    "glide": 0.12,
+    "breathy": 0.04,
+    "buzz": 0.14,
+    "voiced stop": 0.14,
+    "hiss": 0.19,
+    "stop": 0.23,
+}
 
 
 class Phone(NamedTuple):
@@ -59,25 +66,29 @@ def _consonant(rng: Generator) -> Iterator[Phone]:
     kind = rng.choice(list(_CONSONANTS), p=list(_CONSONANTS.values()))
     base = Phone(rng.uniform(35, 100), first_hz=rng.uniform(200, 300), second_hz=log_uniform(rng, 900, 2100))
     if kind == "nasal":
-        yield base._replace(voicing_db=rng.normal(-5, 3), damping=2.0, semitones=-0.2)
+        yield base._replace(voicing_db=rng.normal(-3, 2.5), damping=2.0, semitones=-0.2)
     elif kind == "glide":
         yield base._replace(voicing_db=rng.normal(-3, 2), first_hz=rng.uniform(280, 450))
+    elif kind == "breathy":
+        yield base._replace(
+            voicing_db=rng.normal(-10, 4), aspiration_db=rng.normal(-8, 5), first_hz=450, damping=2.5
+        )
     elif kind == "hiss":
         length_ms = rng.uniform(60, 160)
         yield Phone(
-            length_ms, frication_db=rng.normal(-17, 7), aspiration_db=rng.normal(-35, 8), semitones=1.2
+            length_ms, frication_db=rng.normal(-11, 7), aspiration_db=rng.normal(-28, 8), semitones=1.2
         )
     elif kind == "stop":
         yield Phone(rng.uniform(35, 100), semitones=0.5)
-        yield Phone(rng.uniform(6, 20), frication_db=rng.normal(-14, 6), aspiration_db=rng.normal(-18, 6))
-        yield Phone(rng.uniform(10, 70), aspiration_db=rng.normal(-22, 6), damping=2.5, semitones=1.8)
+        yield Phone(rng.uniform(6, 20), frication_db=rng.normal(-9, 6), aspiration_db=rng.normal(-10, 6))
+        yield Phone(rng.uniform(10, 70), aspiration_db=rng.normal(-12, 6), damping=2.5, semitones=1.8)
     else:  # The narrowing muffles the voice, lowers its pitch, and often stops it.
-        level_db, frication_db = rng.normal(-13, 4), rng.normal(-24, 6) if kind == "buzz" else OFF_DB
+        level_db, frication_db = rng.normal(-12, 5), rng.normal(-15, 7) if kind == "buzz" else OFF_DB
         half = base._replace(
-            length_ms=base.length_ms / 2, first_hz=190, damping=_MUFFLED, frication_db=frication_db
+            length_ms=base.length_ms / 2, first_hz=190, damping=3.0, frication_db=frication_db
         )
         yield half._replace(voicing_db=level_db, semitones=rng.normal(-1.0, 0.6))
-        fading_db = OFF_DB if chance(rng, 0.6) else level_db - rng.uniform(0, 8)
+        fading_db = OFF_DB if chance(rng, 0.45) else level_db - rng.uniform(0, 8)
         yield half._replace(voicing_db=fading_db, semitones=rng.normal(-1.6, 1.0))
         if kind == "voiced stop":
             yield Phone(rng.uniform(5, 15), fading_db, frication_db=rng.normal(-20, 6), semitones=0.3)
@@ -95,16 +106,16 @@ def _spoken_phrase(rng: Generator, range_semitones: float, pace: float) -> Itera
     count = int(rng.integers(2, 14))
     notes = range_semitones * (rng.normal(0, 0.8, count) + np.linspace(0.8, -0.8, count))
     notes[-1] += range_semitones * rng.normal(-0.7, 1.2)
-    falls_db = np.linspace(1, -1, count) * rng.uniform(0, 4)  # The breath runs out.
+    falls_db = np.linspace(1, -1, count) * rng.uniform(0, 3)  # The breath runs out.
     for index, note in enumerate(notes):
         last = index == count - 1
         phones = [phone for _ in range(rng.choice(3, p=[0.1, 0.55, 0.35])) for phone in _consonant(rng)]
-        phones += _vowel(rng, log_uniform(rng, 40, 170) * (1.5 if last else 1), 3.5)
+        phones += _vowel(rng, log_uniform(rng, 40, 170) * (1.5 if last else 1), 2.5)
         if last:
             phones.append(phones[-1]._replace(length_ms=40, voicing_db=-14, semitones=rng.normal(-1, 1)))
             phones += _consonant(rng) if chance(rng, 0.6) else ()
         for phone in phones:
-            louder_db = 0.4 * note + falls_db[index] - 3 * last
+            louder_db = 0.3 * note + falls_db[index] - 2 * last
             yield phone._replace(
                 length_ms=pace * phone.length_ms, voicing_db=phone.voicing_db + louder_db, note=note
             )
@@ -119,9 +130,10 @@ def _sung_phrase(rng: Generator, range_semitones: float, pace: float) -> Iterato
         if chance(rng, 0.5):  # A scoop.
             phones.append(vowel[0]._replace(length_ms=rng.uniform(30, 90), semitones=rng.normal(-1.2, 1.2)))
         yield from (phone._replace(note=note) for phone in phones + vowel)
-    yield vowel[-1]._replace(
-        length_ms=rng.uniform(30, 150), voicing_db=-13, semitones=rng.normal(-0.5, 1), note=note
-    )
+    fading = vowel[-1]._replace(length_ms=rng.uniform(8, 50), note=note)
+    depth_db, fall = rng.uniform(10, 28), rng.normal(-0.5, 1)
+    for share in (0.2, 0.4, 0.6, 0.8, 1.0):
+        yield fading._replace(voicing_db=fading.voicing_db - share * depth_db, semitones=share * fall)
 
 
 def _timeline(rng: Generator, sung: bool, talkative: bool, slowness: float) -> dict[str, Floats]:
@@ -131,7 +143,7 @@ def _timeline(rng: Generator, sung: bool, talkative: bool, slowness: float) -> d
     phones = [] if under_way else list(_pause(rng, log_uniform(rng, 60, 1200)))
     skipped_ms = int(under_way * rng.uniform(0, 600))
     while sum(phone.length_ms for phone in phones) < 1.2 * CLIP_MS:
-        gain_db = rng.normal(0, 9 if chance(rng, 0.1) else 2.5)
+        gain_db = rng.normal(0, 9 if chance(rng, 0.1) else 1.8)
         for phone in (_sung_phrase if sung else _spoken_phrase)(rng, range_semitones, pace):
             levels = {name: getattr(phone, name) + gain_db for name in Phone._fields if name.endswith("_db")}
             phones.append(phone._replace(**levels))
@@ -145,8 +157,8 @@ def _timeline(rng: Generator, sung: bool, talkative: bool, slowness: float) -> d
 def _semitones(rng: Generator, line: dict[str, Floats], sung: bool) -> Floats:
     pulled = rng.uniform(0.4, 1.6) * blur(line["semitones"], rng.uniform(8, 20))
     if not sung:
-        accents = rng.uniform(0.3, 1.7) * wander(rng, rng.uniform(5, 11))
-        tremor = rng.uniform(0.05, 0.3) * wander(rng, 35) + rng.uniform(0, 0.15) * wander(rng, 70)
+        accents = rng.uniform(0.3, 1.6) * wander(rng, rng.uniform(5, 11)) * np.exp(0.4 * wander(rng, 2))
+        tremor = rng.uniform(0.05, 0.35) * wander(rng, 35) + rng.uniform(0, 0.2) * wander(rng, 70)
         return blur(line["note"], rng.uniform(25, 65)) + accents + tremor + pulled
     width_ms = log_uniform(rng, 10, 50)
     melody = blur(line["note"], width_ms)
@@ -159,13 +171,16 @@ def _semitones(rng: Generator, line: dict[str, Floats], sung: bool) -> Floats:
 
 def _at_edges(rng: Generator, voiced: NDArray[np.bool_], sung: bool) -> Floats:
     """In semitones. The first and the last few periods of a voiced stretch are often far from the rest."""
-    semitones, size = np.zeros(CLIP_MS), rng.uniform(0.1, 0.8) if sung else rng.uniform(1.0, 3.2)
+    semitones, size = np.zeros(CLIP_MS), rng.uniform(0.1, 0.8) if sung else rng.uniform(0.7, 2.6)
     for edge in np.flatnonzero(np.diff(voiced)):
         ending = voiced[edge]
         away_ms = np.maximum((np.arange(CLIP_MS) - edge) * (-1 if ending else 1), 0)
         near = (np.abs(np.arange(CLIP_MS) - edge) < 25) | (away_ms > 0)
         semitones += (
-            near * size * rng.laplace(0.2 - 1.1 * ending, 1.1) * np.exp(-away_ms / rng.uniform(7, 18))
+            near
+            * size
+            * rng.laplace(-0.3 * ending, 1.1)
+            * np.exp(-away_ms / rng.uniform(7, 14 if ending else 24))
         )
     return blur(semitones, 3)
 
@@ -204,22 +219,33 @@ def voice(rng: Generator, sung: bool, talkative: bool = False) -> Sound:
 
     edge_ms = log_uniform(rng, 4, 14)
     gate = np.clip(2 * blur(voiced.astype(float), edge_ms) - 0.9, 0, 1) ** rng.uniform(1, 2)
-    level_db = blur(np.where(voiced, line["voicing_db"], -16), rng.uniform(6, 16))
+    # A voice starts at nearly its full level, and dies away.
+    coming_db = np.roll(line["voicing_db"], -_ATTACK_MS) - rng.uniform(0, 10)
+    level_db = blur(np.where(voiced, line["voicing_db"], np.maximum(coming_db, -22)), rng.uniform(6, 16))
+    level_db -= rng.uniform(0, 14) * blur((voiced & ~np.roll(voiced, -_RELEASE_MS)).astype(float), 10)
     level_db += rng.uniform(0.5, 2.5) * wander(rng, 3 if sung else 9)
     # A voice that is soft, or that starts or stops, is breathier and less regular.
     slack = np.clip(1 - blur(voiced.astype(float), 2.5 * edge_ms) - np.minimum(level_db, 0) / 30, 0, 1)
     creak = blur((wander(rng, 2.5) > (2.2 if sung else 1.7)).astype(float), 15) * chance(rng, 0.4)
     # Before the folds first touch and after they part, they still swing. That is not counted as voice.
     swing = rng.uniform(0, 1.3) * blur(voiced.astype(float), log_uniform(rng, 10, 30))
-    voicing = np.maximum(gate, np.minimum(swing, 0.6)) * from_db(level_db)
-    breath = from_db(rng.uniform(-55, -24)) * (1 + 3 * slack) * voicing
+    swinging = np.maximum(gate, np.minimum(swing, 0.6))
+    voicing = swinging * from_db(level_db)
+    # The fundamental changes much less with the voice's effort than the overtones do.
+    murmur = from_db(rng.normal(0, 5) + rng.uniform(0.3, 0.7) * level_db) * swinging * chance(rng, 0.8)
+    breath = from_db(rng.uniform(-50, -24)) * (1 + 3 * slack) * voicing
     articulation = Articulation(
         pitch_hz,
         voicing,
         breath + 0.08 * blur(from_db(line["aspiration_db"]), 5),
-        np.clip(rng.uniform(0.28, 0.75) + 0.07 * wander(rng, 4) + 0.35 * slack - 0.25 * creak, 0.2, 0.97),
-        log_uniform(rng, 500, 10_000) * np.exp(0.3 * wander(rng, 4) - 2.2 * slack),
-        jitter * (1 + 4 * slack**2) + rng.uniform(0.02, 0.08) * creak,
+        murmur,
+        np.clip(
+            rng.uniform(0.28, 0.75) + 0.07 * wander(rng, 4) + rng.uniform(0.1, 0.4) * slack - 0.25 * creak,
+            0.2,
+            0.97,
+        ),
+        log_uniform(rng, 700, 12_000) * np.exp(0.4 * wander(rng, 9) - 1.8 * slack),
+        jitter * (1 + 2 * slack**2) + rng.uniform(0.02, 0.08) * creak,
         *_formants(rng, line, pitch_hz, usual_hz),
     )
     samples, periods_hz = phonate(rng, articulation)
@@ -232,8 +258,9 @@ def voice(rng: Generator, sung: bool, talkative: bool = False) -> Sound:
     mixture = per_sample(np.clip(0.5 + wander(rng, 5), 0, 1))
     frication = per_sample(blur(from_db(line["frication_db"]), rng.uniform(2, 8)))
     samples += frication * (mixture * hisses[0] + (1 - mixture) * hisses[1])
-    if sung:  # A note has one pitch however rough it is, and a muffled consonant is no part of it.
-        return Sound(samples, np.where((gate > 0.15) & (line["damping"] < _MUFFLED), blur(pitch_hz, 10), 0.0))
+    if sung:  # A note has one pitch however rough it is.
+        sounding = gate > np.where(np.gradient(gate) > 0, 0.4, 0.1)
+        return Sound(samples, np.where(sounding, blur(pitch_hz, 10), 0.0))
     # A pitch lies between two pulses, so speech has none within half a period of either end.
     sounding = minimum_filter1d(gate > 0.15, 1 + 2 * round(2 + 400 / usual_hz))
-    return Sound(samples, np.where(sounding, blur(periods_hz, 3), 0.0))
+    return Sound(samples, np.where(sounding, blur(periods_hz, 2), 0.0))

@@ -21,16 +21,20 @@ from streamtrack.detection.learnt import network as net
 from streamtrack.detection.learnt.axes import CANDIDATES, CANDIDATES_HZ, PER_OCTAVE, place_of
 from streamtrack.detection.learnt.periodicity import Correlator, make_correlator, measure_periodicity
 from streamtrack.detection.learnt.shapes import AGES, FEWEST_CANDIDATES, LABEL_WIDTH
-from streamtrack.detection.learnt.spectra import SPECTRAL_MEMORY, Spectra, make_spectra, measure_spectra
+from streamtrack.detection.learnt.spectra import (
+    SPECTRAL_MEMORY,
+    Spectra,
+    din_of,
+    make_spectra,
+    measure_spectra,
+)
 
 FINENESS = 5
 """Proposals are this many times finer than the network's candidates."""
 CALIBRATIONS = ("live confidence", "smoothed confidence")
 _PREVIEW_STEPS = 0.6
 """With the decimator's delay this stays within one hop, which chunks of whole hops wait for anyway."""
-_PERIODIC_RATE = 8000
-"""Above half of this, a sound has more noise than periodicity. Training hears the whole band."""
-_LEAST_PROBABILITY = 0.1
+_LEAST_PROBABILITY, _SURE_PROBABILITY = 0.1, 0.9
 _MOST_ODDS = 12.0
 _NEGLIGIBLE = 12.0
 
@@ -40,7 +44,7 @@ class LearntTuning(NamedTuple):
 
     resolution_cents: float = 5.0
     """What the filter is told of a proposal's precision."""
-    unusual_odds: float = 4.0
+    unusual_odds: float = 2.5
     """With no preset, the log odds against a pitch below a voice's range, where hum and bass lines lie."""
 
 
@@ -86,7 +90,7 @@ def learnt_detector(plan: Plan, channels: int, layers: dict[str, Singles] | None
     usual = (grid_hz >= VOICE_HZ[0]) | (plan.settings.preset != "auto")
     state = LearntState(
         spectra=make_spectra(plan.rate),
-        correlator=make_correlator(plan.rate, _PERIODIC_RATE),
+        correlator=make_correlator(plan.rate),
         network=net.make_network(net.weights_of(layers), channels, first, count),
         memories=np.zeros(channels, SPECTRAL_MEMORY),
         lowest=int(lowest) - 1,
@@ -111,6 +115,7 @@ def _detect(state: LearntState, seen: Observation) -> None:
     )
     measure_periodicity(state.correlator, samples, net.periodicity_of(network, seen.channel))
     net.advance(network, seen.channel, seen.step)
+    din = din_of(state.spectra, state.memories[seen.channel])
     for head in range(len(AGES)):
         if seen.step >= AGES[head]:
             odds = net.scores_of(network, seen.channel, head)
@@ -122,7 +127,8 @@ def _detect(state: LearntState, seen: Observation) -> None:
             wanted = probability > _LEAST_PROBABILITY and state.lowest <= candidate <= state.highest
             proposal["candidate"] = candidate if wanted else SILENT
             proposal["evidence"] = min(math.log(probability / max(1 - probability, 1e-30)), _MOST_ODDS)
-            proposal["doubt"] = doubt
+            proposal["doubt"], proposal["din"] = doubt, din
+            state.memories[seen.channel]["sure"] = probability > _SURE_PROBABILITY
 
 
 @jit(inner=True, fastmath=True)

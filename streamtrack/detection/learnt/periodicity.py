@@ -27,6 +27,8 @@ from streamtrack.detection.learnt.spectra import load_scaled
 SPANS_S = (0.008, 0.024)
 PERIOD_ROWS = len(SPANS_S) + 1
 _LAGS_AT_ONCE = 4 * WIDTH
+_HEARD_RATE = 8000
+"""Above half of this, a sound has more noise than periodicity."""
 _MAINS_PERIOD_S = 0.1
 """Whole cycles of both 50 and 60 Hz."""
 _NEAR_MAINS = np.exp(-0.5 * (40 * np.log2(CANDIDATES_HZ / [[50], [60]])) ** 2).sum(axis=0).astype(np.float32)
@@ -48,9 +50,9 @@ class Correlator(NamedTuple):
     likeness: Singles
 
 
-def make_correlator(rate: float, heard_rate: float) -> Correlator:
-    """The samples are first smoothed to about the bandwidth of ``heard_rate``, if that is much the lower."""
-    width = max(1, round(rate / heard_rate))
+def make_correlator(rate: float) -> Correlator:
+    """The samples are first smoothed to about the bandwidth of `_HEARD_RATE`, if that is much the lower."""
+    width = max(1, round(rate / _HEARD_RATE))
     smoothing = (np.convolve(np.ones(width), np.ones(width)) / width).astype(np.float32)
     spans, lags = (
         np.rint(np.array(SPANS_S) * rate).astype(np.int64),

@@ -34,8 +34,12 @@ _STALE_STEPS, _STALE_BELOW = 200, 7.0
 """A peak is forgotten faster once nothing has come this near to it for so long."""
 _CLICK_HEIGHT, _CLICK_FALL, _CLICK_STEPS = 8.0, 0.8, 20
 """A click rises this far above the peak, and then falls as far, at this pace and within these steps."""
+_TICK_HEIGHT, _TICK_STEPS = 1.5, 6
+"""During a sure pitch, a smaller rise is a click too, if the level is back within about one frame."""
 _FLOOR_RISE = 0.015
 _FILLING_STEPS = 12
+_QUIET_LEVEL, _NOISY_LEVEL = -8.0, -5.0
+"""The mean levels under the peak between which the din rises from 0 to 1."""
 _QUIETEST = 1e-130
 _NOTHING = -1e4
 
@@ -49,6 +53,9 @@ SPECTRAL_MEMORY = np.dtype(
         ("earlier_peak", np.float64),  # From before the last sudden rise.
         ("risen_step", np.int64),
         ("ringing", np.bool_),  # That rise was a click, which is still dying away.
+        ("sure", np.bool_),  # The network's last final verdict was a sure pitch. Training never sets it.
+        ("unticked_peak", np.float64),
+        ("tick_steps", np.int64),  # Those left in which a small rise may turn out to be a click.
         ("last", np.float32, CELLS),
         ("smoothed", np.float32, CELLS),
         ("floor", np.float32, CELLS),  # The recent minimum of the smoothed level.
@@ -144,6 +151,17 @@ def _top(spectra: Spectra, frame: int, levels: Singles) -> float:
 
 
 @jit(inner=True)
+def _without_tick(memory: np.void, top: float, peak: float) -> float:
+    if memory["tick_steps"]:
+        memory["tick_steps"] -= 1
+        if abs(top - memory["unticked_peak"]) < _TICK_HEIGHT:
+            return max(top, float(memory["unticked_peak"]))
+    elif memory["sure"] and top > memory["peak"] + _TICK_HEIGHT:
+        memory["unticked_peak"], memory["tick_steps"] = memory["peak"], _TICK_STEPS
+    return peak
+
+
+@jit(inner=True)
 def _follow_peak(memory: np.void, top: float) -> float:
     """Returns by how much the peak has risen."""
     if not memory["steps"]:
@@ -151,6 +169,7 @@ def _follow_peak(memory: np.void, top: float) -> float:
     before = float(memory["peak"])
     memory["stale_steps"] = memory["stale_steps"] + 1 if top < before - _STALE_BELOW else 0
     peak = max(top, before - (_STALE_DECAY if memory["stale_steps"] > _STALE_STEPS else _PEAK_DECAY))
+    peak = _without_tick(memory, top, peak)
     since = memory["steps"] - memory["risen_step"]
     if top > before + _CLICK_HEIGHT and not 0 < since < _CLICK_STEPS // 4:
         memory["earlier_peak"], memory["risen_step"] = before, memory["steps"]
@@ -226,3 +245,13 @@ def measure_spectra(
             cells[frame, cell] = cells[frame, cell] / np.float32(4) + np.float32(2)
     memory["steps"] += 1
     memory["history_steps"] += 1
+
+
+@jit(inner=True, fastmath=True)
+def din_of(spectra: Spectra, memory: np.void) -> float:
+    """How far broadband noise has lately filled the spectrum, from 0 to 1."""
+    mean, total, count = memory["mean"], np.float32(0), np.float32(0)
+    for cell in range(CELLS):
+        total += mean[cell] * spectra.inside[cell]
+        count += spectra.inside[cell]
+    return min(max((float(total / count) - _QUIET_LEVEL) / (_NOISY_LEVEL - _QUIET_LEVEL), 0.0), 1.0)

@@ -46,6 +46,7 @@ class Signs(NamedTuple):
     fade: float
     rise: float
     """The power against its recent peak, and against that of a step before."""
+    din: float
 
 
 @jit(inner=True)
@@ -67,7 +68,7 @@ def signs_of(
     ring, step, frame = len(channel.marks), spec.blocks_per_step, _nearest_frame(spec, block, head)
     mark, level = channel.marks[frame_slot(spec, ring, frame), 0], channel.levels[block % ring]
     if mark["path"] == SILENT:
-        return Signs(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return Signs(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     earlier = channel.marks[frame_slot(spec, ring, frame - 1), 0]
     later = channel.marks[frame_slot(spec, ring, min(frame + 1, head // step)), 0]
     proposed_hz = candidates.frequency_hz[mark["path"]]
@@ -91,6 +92,7 @@ def signs_of(
         log_ratio(estimate.power, level["power"], -3.0),
         log_ratio(level["power"], level["loudest"], -8.0) / 3,
         log_ratio(level["power"], 4 * level["earlier"], -3.0),
+        1.0 * mark["din"],
     )
 
 
@@ -121,5 +123,5 @@ def pitch_confidence(
         return 0.0
     share = min((head - block) / (SMOOTHED_STEPS * spec.blocks_per_step), 1.0)
     odds = (1 - share) * _log_odds(weights[0], signs) + share * _log_odds(weights[1], signs)
-    odds *= tuning.presetless_sharpness if spec.presetless and odds > 0 else tuning.pitch_sharpness
+    odds = tuning.pitch_sharpness * (odds - tuning.pitch_doubt + tuning.pitch_din_weight * signs.din)
     return 0.0 if math.isnan(odds) else 1 / (1 + math.exp(-odds))
