@@ -25,6 +25,7 @@ from benchmarks.accuracy.parts import PARTS
 from streamtrack.adaptation.dynamics import DynamicsTuning
 from streamtrack.adaptation.tuning import AdaptationTuning, SurveyTuning
 from streamtrack.detection.comb.tuning import CombTuning
+from streamtrack.detection.learnt.company import CompanyTuning
 from streamtrack.detection.learnt.detector import LearntTuning
 from streamtrack.detection.lines import LineTuning
 from streamtrack.detection.path import PathCosts
@@ -34,7 +35,7 @@ GROUPS = {
     "adaptation": (AdaptationTuning,),
     "survey": (SurveyTuning, LineTuning),
     "streaming": (Tuning, DynamicsTuning),
-    "detection": (CombTuning, PathCosts, LearntTuning),
+    "detection": (CombTuning, PathCosts, LearntTuning, CompanyTuning),
 }
 SEARCH_SEEDS, CHECK_SEEDS = (1,), (2, 3)
 LEAST_GAIN = 0.05

@@ -52,15 +52,15 @@ def _is_right(hz, truth_hz):
     return (truth_hz / half_semitone < hz) & (hz < truth_hz * half_semitone)
 
 
-def _largest_gap(takes, tracks):
-    """Rows are put in bins by confidence, and each bin's mean confidence is held to its share right."""
+def confidence_gaps(takes, tracks):
+    """For each bin of confidence: its rows' mean confidence less their share right, or NaN if it is empty."""
     confidence, right = [], []
     for take, rows in zip(takes, tracks, strict=True):
         confidence.append(np.interp(take.time_s, rows.time_s, rows.confidence))
         right.append(_is_right(np.interp(take.time_s, rows.time_s, rows.frequency_hz), take.truth_hz))
     confidence, right = np.concatenate(confidence), np.concatenate(right)
     bins = [(confidence >= low) & (confidence < high) for low, high in pairwise(CONFIDENCE_EDGES)]
-    return max(abs(confidence[inside].mean() - right[inside].mean()) for inside in bins if inside.any())
+    return np.array([np.mean((confidence - right)[inside]) if inside.any() else np.nan for inside in bins])
 
 
 def figures_of(family, name, column, counts, whole=True):
@@ -94,8 +94,8 @@ def score(scope, family, name, setup):
             for it in conditions
         }
         figures += figures_of(family, name, column, counts, whole=not scope.quick)
-        gap = _largest_gap(*([item for it in conditions for item in by[it]] for by in (takes, rows)))
-        figures.append(Figure(CALIBRATION, f"{name} in {family}", column, gap))
+        gaps = confidence_gaps(*([item for it in conditions for item in by[it]] for by in (takes, rows)))
+        figures.append(Figure(CALIBRATION, f"{name} in {family}", column, np.nanmax(np.abs(gaps))))
     return figures
 
 

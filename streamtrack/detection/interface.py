@@ -30,6 +30,7 @@ PROPOSAL = np.dtype(
         ("evidence", np.float32),
         ("doubt", np.float32),
         ("din", np.float32),
+        ("company", np.float32),
         ("integrated", np.float32),
         ("gain", np.float32),
         ("beset", np.bool_),
@@ -38,8 +39,9 @@ PROPOSAL = np.dtype(
 )
 """A frame's candidate, and how strongly the samples favour it. In silence, the evidence is the best one's.
 
-A detector of pitch also gives its ``doubt``, which is the candidate's standard deviation in quarter tones,
-and the ``din``, which rises from 0 to 1 as broadband noise fills the spectrum.
+A detector of pitch also gives its ``doubt``, which is the candidate's standard deviation in quarter tones.
+Its ``din`` rises from 0 to 1 as broadband noise fills the spectrum, and its ``company`` as other pitches fill
+the source's pauses.
 Where a line shows only over many frames, ``integrated`` holds its log odds and ``gain`` its recent
 log-likelihood ratio in a step; otherwise they are 0. A series is ``beset`` where a louder line lies among its
 harmonics.

@@ -28,6 +28,7 @@ MARK = np.dtype(
         ("evidence", np.float32),
         ("doubt", np.float32),
         ("din", np.float32),
+        ("company", np.float32),
         ("integrated", np.float32),
         ("gain", np.float32),
         ("run", np.float32),  # The evidence that the path has gathered since it began.

@@ -69,7 +69,7 @@ def take_proposals(
             )
             mark["path"], mark["evidence"] = proposal["candidate"], proposal["evidence"]
             mark["doubt"], mark["din"] = proposal["doubt"], proposal["din"]
-            mark["integrated"] = proposal["integrated"]
+            mark["company"], mark["integrated"] = proposal["company"], proposal["integrated"]
             mark["gain"], mark["beset"] = proposal["gain"], proposal["beset"]
             earlier = channel.marks[frame_slot(spec, ring, frame - 1), track]
             run = (

@@ -65,11 +65,12 @@ class Tuning(NamedTuple):
     """The memory of the noise estimate."""
 
     # The log odds of a pitch's confidence.
-    pitch_doubt: float = 0.48
-    """Taken from the learnt ones. Real backgrounds pass for the source more often than generated ones."""
-    pitch_din_weight: float = 0.9
-    """Added where the background is broadband noise, which does not."""
-    pitch_sharpness: float = 1.15
+    live_company_weight: float = 0.95
+    smoothed_company_weight: float = 1.25
+    """Taken from the learnt ones. Real talkers and music pass for the source more than generated ones do."""
+    pitch_din_weight: float = 0.55
+    """Added where the background is broadband noise, which passes for it less."""
+    pitch_sharpness: float = 1.12
     """Multiplies the result. Real voices leave less doubt, either way, than generated ones do."""
 
     # The log odds of a line's confidence.

@@ -19,6 +19,7 @@ from streamtrack.detection.interface import (
 )
 from streamtrack.detection.learnt import network as net
 from streamtrack.detection.learnt.axes import CANDIDATES, CANDIDATES_HZ, PER_OCTAVE, place_of
+from streamtrack.detection.learnt.company import COMPANY_MEMORY, CompanyTuning, follow_company
 from streamtrack.detection.learnt.periodicity import Correlator, make_correlator, measure_periodicity
 from streamtrack.detection.learnt.shapes import AGES, FEWEST_CANDIDATES, LABEL_WIDTH
 from streamtrack.detection.learnt.spectra import (
@@ -44,8 +45,10 @@ class LearntTuning(NamedTuple):
 
     resolution_cents: float = 5.0
     """What the filter is told of a proposal's precision."""
+    unasked_odds: float = 0.12
+    """With no preset, the log odds against any pitch. The tracker then takes more music for the source."""
     unusual_odds: float = 2.5
-    """With no preset, the log odds against a pitch below a voice's range, where hum and bass lines lie."""
+    """Those against a pitch below a voice's range, where hum and bass lines lie."""
 
 
 class LearntState(NamedTuple):
@@ -53,6 +56,8 @@ class LearntState(NamedTuple):
     correlator: Correlator
     network: net.Network
     memories: Records
+    company_tuning: CompanyTuning
+    companies: Records
     lowest: int
     highest: int
     """The proposals that are within the band."""
@@ -87,15 +92,17 @@ def learnt_detector(plan: Plan, channels: int, layers: dict[str, Singles] | None
     tuning, (first, count) = LearntTuning(), scored_run(plan.fmin, plan.fmax)
     grid_hz = CANDIDATES_HZ[first] * 2 ** (np.arange(FINENESS * count) / (FINENESS * PER_OCTAVE))
     lowest, beyond = np.searchsorted(grid_hz, [plan.fmin, plan.fmax])
-    usual = (grid_hz >= VOICE_HZ[0]) | (plan.settings.preset != "auto")
+    against = np.where(grid_hz[::FINENESS] >= VOICE_HZ[0], tuning.unasked_odds, tuning.unusual_odds)
     state = LearntState(
         spectra=make_spectra(plan.rate),
         correlator=make_correlator(plan.rate),
         network=net.make_network(net.weights_of(layers), channels, first, count),
         memories=np.zeros(channels, SPECTRAL_MEMORY),
+        company_tuning=CompanyTuning(),
+        companies=np.zeros(channels, COMPANY_MEMORY),
         lowest=int(lowest) - 1,
         highest=int(beyond),
-        priors=np.where(usual[::FINENESS], 0, -tuning.unusual_odds).astype(np.float32),
+        priors=(-against * (plan.settings.preset == "auto")).astype(np.float32),
         chances=np.zeros(count + 4, np.float32),
     )
     spacing_hz = grid_hz * (2 ** (tuning.resolution_cents / 1200) - 1)
@@ -105,17 +112,12 @@ def learnt_detector(plan: Plan, channels: int, layers: dict[str, Singles] | None
 
 
 def _detect(state: LearntState, seen: Observation) -> None:
-    network, samples = state.network, seen.samples.reshape(-1)[: seen.end]
-    measure_spectra(
-        state.spectra,
-        state.memories[seen.channel],
-        samples,
-        net.cells_of(network, seen.channel),
-        network.overall,
-    )
+    network, memory = state.network, state.memories[seen.channel]
+    samples = seen.samples.reshape(-1)[: seen.end]
+    measure_spectra(state.spectra, memory, samples, net.cells_of(network, seen.channel), network.overall)
     measure_periodicity(state.correlator, samples, net.periodicity_of(network, seen.channel))
     net.advance(network, seen.channel, seen.step)
-    din = din_of(state.spectra, state.memories[seen.channel])
+    din, company = din_of(state.spectra, memory), 0.0
     for head in range(len(AGES)):
         if seen.step >= AGES[head]:
             odds = net.scores_of(network, seen.channel, head)
@@ -125,10 +127,15 @@ def _detect(state: LearntState, seen: Observation) -> None:
                 seen.proposals[0, (seen.step - AGES[head]) % OPEN_FRAMES],
             )
             wanted = probability > _LEAST_PROBABILITY and state.lowest <= candidate <= state.highest
+            memory["sure"] = probability > _SURE_PROBABILITY
+            if head == 0:
+                below_peak = memory["peak"] - memory["top"]
+                company = follow_company(
+                    state.company_tuning, state.companies[seen.channel], memory["sure"], wanted, below_peak
+                )
             proposal["candidate"] = candidate if wanted else SILENT
             proposal["evidence"] = min(math.log(probability / max(1 - probability, 1e-30)), _MOST_ODDS)
-            proposal["doubt"], proposal["din"] = doubt, din
-            state.memories[seen.channel]["sure"] = probability > _SURE_PROBABILITY
+            proposal["doubt"], proposal["din"], proposal["company"] = doubt, din, company
 
 
 @jit(inner=True, fastmath=True)

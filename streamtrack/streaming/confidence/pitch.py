@@ -122,6 +122,9 @@ def pitch_confidence(
     if not signs.one:
         return 0.0
     share = min((head - block) / (SMOOTHED_STEPS * spec.blocks_per_step), 1.0)
-    odds = (1 - share) * _log_odds(weights[0], signs) + share * _log_odds(weights[1], signs)
-    odds = tuning.pitch_sharpness * (odds - tuning.pitch_doubt + tuning.pitch_din_weight * signs.din)
-    return 0.0 if math.isnan(odds) else 1 / (1 + math.exp(-odds))
+    slot = frame_slot(spec, len(channel.marks), _nearest_frame(spec, block, head))
+    company = channel.marks[slot, 0]["company"]
+    live = _log_odds(weights[0], signs) - tuning.live_company_weight * company
+    smoothed = _log_odds(weights[1], signs) - tuning.smoothed_company_weight * company
+    odds = (1 - share) * live + share * smoothed + tuning.pitch_din_weight * signs.din
+    return 0.0 if math.isnan(odds) else 1 / (1 + math.exp(-tuning.pitch_sharpness * odds))
