@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numba import float64, from_dtype, int64
@@ -34,6 +35,15 @@ def _tabulate(values: Records, first_hop: int, hop_s: float, first_channel: int,
 @cache
 def _entry_point() -> Callable[..., None]:
     return entry_point(_tabulate, from_dtype(ROW)[:, :, ::1], int64, float64, int64, float64[:, ::1])
+
+
+def _merged(tables: list[Floats]) -> Floats:
+    """Each table is in order. Those of one engine also follow each other, and need no sorting."""
+    table = np.concatenate(tables, axis=1)
+    for earlier, later in pairwise(tables):
+        if not (earlier.size and later.size and earlier.item(TIME, -1) < later.item(TIME, 0)):
+            return table[:, np.lexsort(table[[TRACK, CHANNEL, TIME]])]
+    return table
 
 
 class RowQueue:
@@ -70,10 +80,7 @@ class RowQueue:
             return
         self.released_s = before_s
         if self._waiting:
-            table = self._waiting[0]
-            if len(self._waiting) > 1:
-                table = np.concatenate(self._waiting, axis=1)
-                table = table[:, np.lexsort(table[[TRACK, CHANNEL, TIME]])]
+            table = self._waiting[0] if len(self._waiting) == 1 else _merged(self._waiting)
             if table.size and table.item(TIME, -1) >= before_s:
                 count = table[TIME].searchsorted(before_s)
                 table, self._waiting = table[:, :count], [table[:, count:]]
