@@ -92,8 +92,7 @@ def test_hum_in_a_pause_is_not_a_note(preset, mains_hz):
     hum = 0.1 * tone(np.full(len(time_s), mains_hz), RATE, SAWTOOTH[:10])
     for rows in stream(noisy(sung + hum, RATE, 60, seed=1), RATE, [RATE], preset=preset):
         from_middle_s = abs(rows.time_s % 1 - 0.6)
-        # The mains are known by how they repeat after 0.1 s, so a stream's first rows cannot tell.
-        assert rows.locked[(from_middle_s > 0.28) & (rows.time_s > 0.1)].mean() < 0.015
+        assert rows.locked[from_middle_s > 0.28].sum() <= (1 if preset == "auto" else 0)
         assert rows.locked[from_middle_s < 0.12].all()
 
 

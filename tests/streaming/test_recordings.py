@@ -37,7 +37,7 @@ def within(hz, low, high):
 @pytest.mark.parametrize(
     ("folder", "condition", "least_smoothed", "least_live"),
     [
-        ("singing", "clean", 0.967, 0.94),
+        ("singing", "clean", 0.969, 0.94),
         ("singing", "white 10", 0.9685, 0.94),
         ("singing", "white 0", 0.947, 0.9),
         ("speech", "clean", 0.833, 0.77),
@@ -141,7 +141,7 @@ def test_gravitational_wave(track, shared):
 def test_car(track):
     rows = track("radar/hb100_prius_30mph.wav", preset="doppler")
     assert within(locked_hz(rows, 4, 8, 0.85), 895, 975) > 0.95
-    assert np.median(locked_hz(rows, 8.7, 8.8)) < 600
+    assert np.median(locked_hz(rows, 8.55, 8.8)) < 600
 
 
 def test_ball(track):

@@ -77,6 +77,7 @@ def assert_calibrated(observed, both_weights):
         table = np.concatenate(tables)
         confidence, right = confidence_of(table[:, :-1], weights), table[:, -1]
         assert right[confidence > 0.9].mean() == pytest.approx(confidence[confidence > 0.9].mean(), abs=0.05)
+        assert right[confidence > 0.9].mean() > 0.95
         assert right[confidence < 0.3].mean() < 0.3
         assert confidence.mean() == pytest.approx(right.mean(), abs=0.05)
 
