@@ -27,6 +27,7 @@ from streamtrack.adaptation.tuning import AdaptationTuning, SurveyTuning
 from streamtrack.detection.comb.tuning import CombTuning
 from streamtrack.detection.learnt.company import CompanyTuning
 from streamtrack.detection.learnt.detector import LearntTuning
+from streamtrack.detection.learnt.regularity import RegularityTuning
 from streamtrack.detection.lines import LineTuning
 from streamtrack.detection.path import PathCosts
 from streamtrack.streaming.tuning import Tuning
@@ -35,7 +36,7 @@ GROUPS = {
     "adaptation": (AdaptationTuning,),
     "survey": (SurveyTuning, LineTuning),
     "streaming": (Tuning, DynamicsTuning),
-    "detection": (CombTuning, PathCosts, LearntTuning, CompanyTuning),
+    "detection": (CombTuning, PathCosts, LearntTuning, CompanyTuning, RegularityTuning),
 }
 SEARCH_SEEDS, CHECK_SEEDS = (1,), (2, 3)
 LEAST_GAIN = 0.05

@@ -21,6 +21,13 @@ from streamtrack.detection.learnt import network as net
 from streamtrack.detection.learnt.axes import CANDIDATES, CANDIDATES_HZ, PER_OCTAVE, place_of
 from streamtrack.detection.learnt.company import COMPANY_MEMORY, CompanyTuning, follow_company
 from streamtrack.detection.learnt.periodicity import Correlator, make_correlator, measure_periodicity
+from streamtrack.detection.learnt.regularity import (
+    REGULARITY_MEMORY,
+    RegularityTuning,
+    add_regularity,
+    follow_regularity,
+    hold,
+)
 from streamtrack.detection.learnt.shapes import AGES, FEWEST_CANDIDATES, LABEL_WIDTH
 from streamtrack.detection.learnt.spectra import (
     SPECTRAL_MEMORY,
@@ -58,11 +65,17 @@ class LearntState(NamedTuple):
     memories: Records
     company_tuning: CompanyTuning
     companies: Records
+    regularity_tuning: RegularityTuning
+    regularities: Records
+    first: int
+    """The lowest candidate that is scored."""
     lowest: int
     highest: int
     """The proposals that are within the band."""
     priors: Singles
-    """What is added to each candidate's log odds."""
+    """What is added to each candidate's log odds, whatever the sound."""
+    frame_priors: Singles
+    """Scratch, for the same in one frame."""
     chances: Singles
     """Scratch, with two zeros at each end."""
 
@@ -100,9 +113,13 @@ def learnt_detector(plan: Plan, channels: int, layers: dict[str, Singles] | None
         memories=np.zeros(channels, SPECTRAL_MEMORY),
         company_tuning=CompanyTuning(),
         companies=np.zeros(channels, COMPANY_MEMORY),
+        regularity_tuning=RegularityTuning(),
+        regularities=np.zeros(channels, REGULARITY_MEMORY),
+        first=first,
         lowest=int(lowest) - 1,
         highest=int(beyond),
         priors=(-against * (plan.settings.preset == "auto")).astype(np.float32),
+        frame_priors=np.zeros(count, np.float32),
         chances=np.zeros(count + 4, np.float32),
     )
     spacing_hz = grid_hz * (2 ** (tuning.resolution_cents / 1200) - 1)
@@ -115,13 +132,16 @@ def _detect(state: LearntState, seen: Observation) -> None:
     network, memory = state.network, state.memories[seen.channel]
     samples = seen.samples.reshape(-1)[: seen.end]
     measure_spectra(state.spectra, memory, samples, net.cells_of(network, seen.channel), network.overall)
-    measure_periodicity(state.correlator, samples, net.periodicity_of(network, seen.channel))
+    periodicity, regularity = net.periodicity_of(network, seen.channel), state.regularities[seen.channel]
+    measure_periodicity(state.correlator, samples, periodicity)
     net.advance(network, seen.channel, seen.step)
     din, company = din_of(state.spectra, memory), 0.0
     for head in range(len(AGES)):
         if seen.step >= AGES[head]:
             odds = net.scores_of(network, seen.channel, head)
-            place, probability, doubt = likeliest(odds, state.priors, state.chances)
+            add_regularity(state.regularity_tuning, regularity, head, state.priors, state.frame_priors)
+            place, probability, doubt = likeliest(odds, state.frame_priors, state.chances)
+            hold(regularity, head, round(place), probability)
             candidate, proposal = (
                 round(FINENESS * place),
                 seen.proposals[0, (seen.step - AGES[head]) % OPEN_FRAMES],
@@ -130,6 +150,8 @@ def _detect(state: LearntState, seen: Observation) -> None:
             memory["sure"] = probability > _SURE_PROBABILITY
             if head == 0:
                 below_peak = memory["peak"] - memory["top"]
+                nearest = state.first + round(place)
+                follow_regularity(state.regularity_tuning, regularity, periodicity, nearest, below_peak)
                 company = follow_company(
                     state.company_tuning, state.companies[seen.channel], memory["sure"], wanted, below_peak
                 )

@@ -25,7 +25,7 @@ from streamtrack.detection.learnt.axes import (
 from streamtrack.detection.learnt.spectra import load_scaled
 
 SPANS_S = (0.008, 0.024)
-PERIOD_ROWS = len(SPANS_S) + 1
+LONG_ROW, MAINS_ROW, PERIOD_ROWS = range(len(SPANS_S) - 1, len(SPANS_S) + 2)
 _LAGS_AT_ONCE = 4 * WIDTH
 _HEARD_RATE = 8000
 """Above half of this, a sound has more noise than periodicity."""
@@ -125,4 +125,4 @@ def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -
         read_peaks(correlator.reading, correlator.likeness, out[row, :CANDIDATES])
     mains = np.float32(2 * max(_likeness(samples, correlator.spans[-1], correlator.mains_lag), 0.0) ** 2)
     for candidate in range(CANDIDATES):
-        out[-1, candidate] = mains * _NEAR_MAINS[candidate]
+        out[MAINS_ROW, candidate] = mains * _NEAR_MAINS[candidate]
