@@ -1,6 +1,7 @@
 """Seeded test signals that are not drawn from the model, with their true frequency."""
 
 import numpy as np
+from scipy.signal import lfilter
 
 import streamtrack
 
@@ -21,6 +22,21 @@ def noise(count, rate, seed, slope=0):
 
 def noisy(signal, rate, snr_db, seed, slope=0):
     return signal + noise(len(signal), rate, seed, slope) * 10 ** (-snr_db / 20)
+
+
+def vowel(hz, rate, duration_s, seed, jitter=0.0, shimmer=0.0):
+    """Pulses through three formants, from the first sample on. Each period and each pulse varies a little."""
+    rng, count = np.random.default_rng(seed), round(duration_s * rate)
+    samples, taps, place = np.zeros(count + 33), np.arange(33), 0.0
+    while place < count:
+        pulse = np.sinc(taps - 16 - place % 1) * np.hanning(len(taps))
+        samples[int(place) + taps] += np.exp(shimmer * rng.normal()) * pulse
+        place += rate / hz * (1 + jitter * rng.normal())
+    samples = lfilter([1], [1, -0.9], samples[:count] - samples.mean())
+    for centre_hz, width_hz in ((rng.uniform(300, 800), 90), (rng.uniform(1000, 2000), 110), (2600, 170)):
+        pole = np.exp((2j * centre_hz - width_hz) * np.pi / rate)
+        samples = lfilter([1], [1, -2 * pole.real, abs(pole) ** 2], samples)
+    return noisy(samples / samples.std(), rate, 40, rng)
 
 
 def stream(samples, rate, sizes, **settings):

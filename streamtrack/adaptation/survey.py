@@ -24,7 +24,7 @@ _SETTLING_PERIODS = 2
 _PERIODS_HELD, _PERIODS_HELD_ALONE = 12, 3
 _MERGING_SCALES = (-1, -2)
 """A series gains nothing from these scales, which only merge its harmonics."""
-_LOW_NOTE_SCALES = (0, 1, 2)
+_LOW_NOTE_SCALES = (*_MERGING_SCALES, 0, 1, 2)
 _STEADY_SCALES = 4
 """A line that stays sharp in frames this many octaves longer is no voice."""
 
@@ -213,7 +213,7 @@ class Survey:
         peaks_hz = sorted(self._peaks_hz) or [0.0]
         trimmed = len(peaks_hz) // 5  # In noise, the highest line is now and then an overtone.
         tune = peaks_hz[-1 - trimmed] > tuning.tune * peaks_hz[trimmed]
-        # A low note's harmonics show only in longer frames.
+        # A low note's harmonics show only in longer frames, and a rough one's formant only in shorter ones.
         clear = any(map(self._is_clear, _LOW_NOTE_SCALES if self._learnt.overtones else (0,)))
         if (tracker.locked and clear) or (tracker.power and not power):
             self._unfollowed = 0
@@ -284,11 +284,12 @@ class Survey:
         )
 
     def _is_background(self, scale: int, recent: RecentInput, fresh: int) -> bool:
-        """Whether a scale shows only what a voice may yet begin over: a hum, or a faint line."""
+        """Whether a scale shows only a low voice, or what one may yet begin over: a hum, or a faint line."""
         lines, tuning = self._latest.get(scale), self._tuning
         if lines is None or not self.choice.pitched or self._unfollowed >= tuning.patience:
             return False
-        series = scale > 0 and lines.beyond_one > tuning.overtones * lines.power
+        # A formant can make one harmonic of the note that is followed look like a lone line.
+        series = scale > 0 and (self._learnt.overtones or lines.beyond_one > tuning.overtones * lines.power)
         waited = self._idle > tuning.patience and not any(self._followed)
         return series or (
             not waited and lines.power < tuning.foreground * most_power(recent, self._channel, fresh)

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from benchmarks.accuracy.notes import RATE, octave_share, right_share
-from benchmarks.signals import noisy, stream, tone
+from benchmarks.signals import noisy, stream, tone, vowel
 from streamtrack.compiler.jit import jit
 from streamtrack.detection.learnt.axes import CANDIDATES, PER_OCTAVE
 from streamtrack.detection.learnt.periodicity import LONG_ROW, MAINS_ROW, PERIOD_ROWS
@@ -72,33 +71,20 @@ def test_a_rough_pitch_counts_only_against_the_octave_below(candidate):
     np.testing.assert_array_equal(added(0.8, 0.7, candidate=candidate)[0], -TUNING.drop_odds * near)
 
 
-def vowel(rng, hz, duration_s, jitter=0.0, shimmer=0.0):
-    """Pulses through three formants, from the first sample on. Each period and each pulse varies a little."""
-    count = round(duration_s * RATE)
-    samples, taps, place = np.zeros(count + 33), np.arange(33), 0.0
-    while place < count:
-        pulse = np.sinc(taps - 16 - place % 1) * np.hanning(len(taps))
-        samples[int(place) + taps] += np.exp(shimmer * rng.normal()) * pulse
-        place += RATE / hz * (1 + jitter * rng.normal())
-    samples = lfilter([1], [1, -0.9], samples[:count] - samples.mean())
-    for centre_hz, width_hz in ((rng.uniform(300, 800), 90), (rng.uniform(1000, 2000), 110), (2600, 170)):
-        pole = np.exp((2j * centre_hz - width_hz) * np.pi / RATE)
-        samples = lfilter([1], [1, -2 * pole.real, abs(pole) ** 2], samples)
-    return noisy(samples / samples.std(), RATE, 40, rng)
-
-
 @pytest.mark.parametrize("preset", ["voice", "auto"])
 @pytest.mark.parametrize("hz", [100.0, 120.0])
 def test_a_steady_vowel_at_twice_the_mains_is_locked_at_once(preset, hz):
     for seed in range(4):
-        for rows in stream(vowel(np.random.default_rng(seed), hz, 1.0), RATE, [RATE], preset=preset):
+        for rows in stream(vowel(hz, RATE, 1.0, seed), RATE, [RATE], preset=preset):
             assert right_share(rows, hz) >= 0.97
 
 
 def test_a_rough_low_note_keeps_its_octave():
     rng, shares = np.random.default_rng(0), []
     for hz in np.geomspace(62, 100, 20):
-        tracks = stream(vowel(rng, hz, 1.5, jitter=0.02, shimmer=0.2), RATE, [RATE], preset="instrument")
+        tracks = stream(
+            vowel(hz, RATE, 1.5, rng, jitter=0.02, shimmer=0.2), RATE, [RATE], preset="instrument"
+        )
         shares.append([octave_share(rows, hz) for rows in tracks])
     assert np.mean(shares, axis=0).max() < 0.015
 
@@ -106,7 +92,9 @@ def test_a_rough_low_note_keeps_its_octave():
 @pytest.mark.parametrize("hz", [65.0, 110.0, 220.0])
 def test_a_rough_voice_can_still_drop_by_an_octave(hz):
     rng = np.random.default_rng(0)
-    samples = np.concatenate([vowel(rng, each, 0.6, jitter=0.015, shimmer=0.2) for each in (2 * hz, hz)])
+    samples = np.concatenate(
+        [vowel(each, RATE, 0.6, rng, jitter=0.015, shimmer=0.2) for each in (2 * hz, hz)]
+    )
     for rows in stream(samples, RATE, [RATE], preset="instrument"):
         after = rows[rows.time_s >= 0.7]
         assert octave_share(after, hz) == 0

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import cheby2, sosfilt
 
-from benchmarks.accuracy.notes import cents_off
-from benchmarks.signals import cents, noisy, stream, tone
+from benchmarks.accuracy.notes import cents_off, octave_share
+from benchmarks.signals import cents, noisy, stream, tone, vowel
 from streamtrack import Settings, Tracker, track
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.compiler.jit import jit
@@ -157,3 +157,10 @@ def test_with_no_options_a_series_deep_in_noise_is_not_taken_for_a_tune(seed):
     hz = 330.0 + 23 * seed
     rows = track(noisy(tone(np.full(48_000, hz), 8000, SAWTOOTH[:5]), 8000, -10, seed), 8000)
     assert_follows(between(rows, 3, 5.5), hz, 1.0)
+
+
+@pytest.mark.parametrize("jitter", [0.005, 0.018])
+def test_with_no_options_a_rough_low_vowel_is_not_left_for_its_formant(jitter):
+    for seed, hz in enumerate(np.geomspace(66, 82, 60)):
+        smoothed, _ = stream(vowel(hz, 16_000, 1.5, seed, jitter, shimmer=0.2), 16_000, [16_000])
+        assert octave_share(smoothed, hz) < 0.05, hz
