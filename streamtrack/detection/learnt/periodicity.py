@@ -25,7 +25,8 @@ from streamtrack.detection.learnt.axes import (
 from streamtrack.detection.learnt.spectra import load_scaled
 
 SPANS_S = (0.008, 0.024)
-LONG_ROW, MAINS_ROW, PERIOD_ROWS = range(len(SPANS_S) - 1, len(SPANS_S) + 2)
+LONG_ROW, MAINS_ROW = len(SPANS_S) - 1, len(SPANS_S)
+PERIOD_ROWS = MAINS_ROW + 1
 _LAGS_AT_ONCE = 4 * WIDTH
 _HEARD_RATE = 8000
 """Above half of this, a sound has more noise than periodicity."""
