@@ -14,6 +14,7 @@ from streamtrack.compiler.jit import jit
 from streamtrack.detection.learnt.axes import CANDIDATES, PER_OCTAVE
 from streamtrack.detection.learnt.periodicity import LONG_ROW, MAINS_ROW
 from streamtrack.detection.learnt.shapes import AGES
+from streamtrack.detection.learnt.spectra import ramp
 
 _SHOWING_STEPS = 3
 """A frame's clarity is read this much later, when the samples that are compared lie around it."""
@@ -56,11 +57,6 @@ REGULARITY_MEMORY = np.dtype(
 
 
 @jit(inner=True)
-def _ramp(value: float, start: float, end: float) -> float:
-    return min(max((value - start) / (end - start), 0.0), 1.0)
-
-
-@jit(inner=True)
 def _misfit(periodicity: Singles, candidate: int) -> float:
     """The least of a candidate's and its neighbours', since the network places a pitch less finely."""
     likeness = 0.0
@@ -79,7 +75,7 @@ def follow_regularity(
     overtone = own > _ODD_HARMONICS_RATIO * doubled + _LEAST_MISFIT
     memory["newest"] = (memory["newest"] + 1) % _KEPT
     memory["clarities"][memory["newest"]] = (
-        0.0 if background or overtone else _ramp(own, tuning.unclear_misfit, tuning.clear_misfit)
+        0.0 if background or overtone else ramp(own, tuning.unclear_misfit, tuning.clear_misfit)
     )
     # Weak odd harmonics spoil only the shorter period, and are no roughness.
     change = (min(own, doubled, _MOST_MISFIT) - memory["misfit"]) / tuning.remembered_steps
@@ -101,7 +97,7 @@ def add_regularity(
     lift = np.float32(tuning.clear_odds * clarity)
     for candidate in range(len(out)):
         out[candidate] = priors[candidate] + lift
-    drop = tuning.drop_odds * _ramp(memory["misfit"], tuning.smooth_misfit, tuning.rough_misfit)
+    drop = tuning.drop_odds * ramp(memory["misfit"], tuning.smooth_misfit, tuning.rough_misfit)
     below = memory["held"][head] - PER_OCTAVE
     for candidate in range(max(below - _PEAK_WIDTH, 0), below + _PEAK_WIDTH + 1):
         out[candidate] -= drop

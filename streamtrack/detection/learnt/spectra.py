@@ -247,6 +247,12 @@ def measure_spectra(
     memory["history_steps"] += 1
 
 
+@jit(inner=True)
+def ramp(value: float, start: float, end: float) -> float:
+    """0 at ``start`` and before, and 1 at ``end`` and beyond."""
+    return min(max((value - start) / (end - start), 0.0), 1.0)
+
+
 @jit(inner=True, fastmath=True)
 def din_of(spectra: Spectra, memory: np.void) -> float:
     """How far broadband noise has lately filled the spectrum, from 0 to 1."""
@@ -254,4 +260,4 @@ def din_of(spectra: Spectra, memory: np.void) -> float:
     for cell in range(CELLS):
         total += mean[cell] * spectra.inside[cell]
         count += spectra.inside[cell]
-    return min(max((float(total / count) - _QUIET_LEVEL) / (_NOISY_LEVEL - _QUIET_LEVEL), 0.0), 1.0)
+    return ramp(float(total / count), _QUIET_LEVEL, _NOISY_LEVEL)
