@@ -9,10 +9,13 @@ from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
+
+from streamtrack.arrays import Singles
 
 WIDTH = 16
 _FLOAT, _LANE = ir.FloatType(), ir.IntType(32)
@@ -22,6 +25,13 @@ _FLOAT, _LANE = ir.FloatType(), ir.IntType(32)
 def register_lanes() -> int:
     """How many float64 lanes a kernel runs best in. Those that do not fit one register spill to memory."""
     return 8 if "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features()) else 4
+
+
+def aligned(rows: int, length: int) -> Singles:
+    """Zeros that begin where a vector can be loaded from one cache line."""
+    spare = np.zeros(rows * length + WIDTH, np.float32)
+    start = -(spare.ctypes.data // spare.itemsize) % WIDTH
+    return spare[start : start + rows * length].reshape(rows, length)
 
 
 class Vector:

@@ -32,6 +32,7 @@ _LONGEST_SPAN = 1e12
 _STRAIGHT_CYCLES = 3.0
 _START_CYCLES = 12
 _NARROW_CYCLES = 8
+_MOST_HOPS_PER_STEP = 8
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band to start with.
 
 
@@ -107,10 +108,14 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     """Resolve ``settings`` for a stream, or raise `SettingsError` if it cannot hold them."""
     choice, prior = choice or Choice(), prior_of(settings)
     low, high = allowed_band(settings, sample_rate, iq)
-    window_s = settings.window
-    if window_s == "auto":
-        window_s = choice.window_s or prior.window_s or _first_window(settings, sample_rate, low, high)
-    window_s = max(window_s, STEPS_PER_WINDOW * MIN_STEP_SAMPLES / sample_rate)
+    if settings.window == "auto":
+        first_s = prior.window_s or _first_window(settings, sample_rate, low, high)
+        window_s = choice.window_s or first_s
+    else:
+        first_s = window_s = settings.window
+    first_s, window_s = (
+        max(it, STEPS_PER_WINDOW * MIN_STEP_SAMPLES / sample_rate) for it in (first_s, window_s)
+    )
     fmin, fmax = _band(settings, iq, low, high, window_s, choice)
     harmonics = len(settings.orders) if settings.orders else settings.harmonics
     if harmonics == "auto":
@@ -118,7 +123,9 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
         harmonics = PITCHED_HARMONICS.get(choice.kind, choice.harmonics)
         harmonics = max(1, min(harmonics, fitting, limits.MAX_OSCILLATORS // settings.tracks))
 
-    hop_s = _hop(settings, sample_rate, window_s, whole=iq and fmax - fmin > _CIRCLE * sample_rate)
+    # Rows keep their pace for as long as is useful when the search lengthens the window.
+    paced_s = max(min(window_s, max(first_s, USUAL_WINDOW_S)), window_s / _MOST_HOPS_PER_STEP)
+    hop_s = _hop(settings, sample_rate, paced_s, whole=iq and fmax - fmin > _CIRCLE * sample_rate)
     for name, span_s in (("window", window_s), ("hop", hop_s)):
         if span_s * sample_rate > _LONGEST_SPAN:
             raise SettingsError(

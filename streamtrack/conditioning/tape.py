@@ -29,6 +29,11 @@ class ConditionedTape:
         self.start, self.end = first - history, first
         """The index of the array's first sample, and the one after the newest."""
 
+    def reserve(self, count: int) -> None:
+        """Make room for ``count`` samples at once, which costs less than growing to it."""
+        self._extend(count, self.start)
+        self.end -= count
+
     def append(self, samples: NDArray[Any], keep_from: int) -> None:
         """Take (n, channels) input samples. This may move `start`, or replace `samples`."""
         count = self.conditioner.outputs_for(len(samples))

@@ -25,6 +25,15 @@ def take_logarithms(power: Singles, count: int) -> None:
         )
 
 
+@jit(inner=True)
+def largest_size(values: Singles) -> float:
+    """Floats without their signs are in the order of their bits, and the maximum of integers vectorises."""
+    largest = np.int32(0)
+    for index in range(len(values)):
+        largest = max(largest, np.int32(np.float32(values[index]).view(np.int32) & 0x7FFFFFFF))
+    return float(np.int32(largest).view(np.float32))
+
+
 @vector_operation
 def _sum_vector(values: Cursor, sums: Cursor, first: Any) -> None:
     (sums + first + 1).store((values + first).load().running_sum() + (sums + first).broadcast())

@@ -12,7 +12,7 @@ from numba.core import cgutils
 
 from streamtrack.arrays import Indices, Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, register_lanes, vector_operation
+from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, aligned, register_lanes, vector_operation
 
 BLOCK, _LONG_BLOCK = 4, 8 if register_lanes() == 8 else 6
 """Outputs that are summed together. With 256-bit registers, more than six would not fit."""
@@ -28,7 +28,9 @@ class Plane(NamedTuple):
 
 def padded(layer: Singles, block: int) -> Singles:
     """A layer's weights, with outputs of 0 added up to whole blocks."""
-    return np.ascontiguousarray(np.pad(layer, ((0, 0), (0, -layer.shape[1] % block))), np.float32)
+    out = aligned(len(layer), layer.shape[1] + -layer.shape[1] % block)
+    out[:, : layer.shape[1]] = layer
+    return out
 
 
 def _sum_outputs(
@@ -97,24 +99,32 @@ def apply_to_rows(
                 )
 
 
-@vector_operation
-def _add_rows(layer: Cursor, inputs: Any, outputs: Any, given: Cursor, first: Any, out: Cursor) -> None:
-    """Sum the bias and what each input gives, for `WIDTH` outputs from ``first`` on."""
-    builder = layer.builder
-    total = cgutils.alloca_once_value(builder, (layer + first + builder.mul(inputs, outputs)).load().value)
+def _add_rows(
+    count: int, layer: Cursor, inputs: Any, outputs: Any, given: Cursor, first: Any, out: Cursor
+) -> None:
+    """Sum the bias and what each input gives, for ``count`` vectors of outputs from ``first`` on."""
+    builder, places = layer.builder, range(0, count * WIDTH, WIDTH)
+    biases = layer + first + builder.mul(inputs, outputs)
+    sums = [cgutils.alloca_once_value(builder, (biases + place).load().value) for place in places]
     with cgutils.for_range(builder, inputs) as loop:
-        row = (layer + first + builder.mul(loop.index, outputs)).load()
-        builder.store(
-            (Vector(builder, builder.load(total)) + row * (given + loop.index).broadcast()).value, total
-        )
-    (out + first).store(Vector(builder, builder.load(total)))
+        row, value = layer + first + builder.mul(loop.index, outputs), (given + loop.index).broadcast()
+        for place, total in zip(places, sums, strict=True):
+            builder.store((Vector(builder, builder.load(total)) + (row + place).load() * value).value, total)
+    for place, total in zip(places, sums, strict=True):
+        (out + first + place).store(Vector(builder, builder.load(total)))
+
+
+_add_one, _add_three = (vector_operation(partial(_add_rows, count)) for count in (1, 3))
 
 
 @jit(inner=True)
 def apply_to_vector(layer: Singles, given: Singles, out: Singles) -> None:
-    """The layer's outputs fill whole vectors."""
-    for first in range(0, layer.shape[1], WIDTH):
-        _add_rows(layer, len(layer) - 1, layer.shape[1], given, first, out)
+    """The layer's outputs fill whole vectors. Three at once take no longer than one, which waits for its sum."""
+    inputs, outputs = len(layer) - 1, layer.shape[1]
+    for first in range(0, outputs - 2 * WIDTH, 3 * WIDTH):
+        _add_three(layer, inputs, outputs, given, first, out)
+    for first in range(outputs - outputs % (3 * WIDTH), outputs, WIDTH):
+        _add_one(layer, inputs, outputs, given, first, out)
 
 
 @vector_operation

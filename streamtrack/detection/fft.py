@@ -12,7 +12,7 @@ import numpy as np
 
 from streamtrack.arrays import Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.compiler.vectors import WIDTH, Complex, Cursor, vector_operation
+from streamtrack.compiler.vectors import WIDTH, Complex, Cursor, aligned, vector_operation
 
 _FEWEST_BINS = 4 * WIDTH
 _ROW_PADDING = 9 * WIDTH  # Rows a power of two apart would compete for the same few cache lines.
@@ -33,15 +33,9 @@ class Fft(NamedTuple):
         return make_fft, (self.turns.shape[1] - _ROW_PADDING,)
 
 
-def _aligned(rows: int, length: int) -> Singles:
-    spare = np.zeros(rows * length + WIDTH, np.float32)
-    start = -(spare.ctypes.data // spare.itemsize) % WIDTH
-    return spare[start : start + rows * length].reshape(rows, length)
-
-
 @lru_cache(maxsize=8)
 def _turns(largest: int) -> Singles:
-    turns = _aligned(2, largest + _ROW_PADDING)
+    turns = aligned(2, largest + _ROW_PADDING)
     for half in 2 ** np.arange(largest.bit_length() - 1):
         angle = -np.pi * np.arange(half) / half
         turns[:, half : 2 * half] = np.cos(angle), np.sin(angle)
@@ -51,7 +45,7 @@ def _turns(largest: int) -> Singles:
 def make_fft(largest: int) -> Fft:
     """``largest`` counts samples, real or complex."""
     largest = max(largest, 2 * _FEWEST_BINS)
-    work = _aligned(4, largest + _ROW_PADDING)
+    work = aligned(4, largest + _ROW_PADDING)
     return Fft(_turns(largest), work, work[:2].reshape(-1))
 
 

@@ -13,6 +13,7 @@ from streamtrack.conditioning.plan import Choice, Plan, make_plan
 from streamtrack.conditioning.priors import NOTE, PITCHED_BANDS_HZ
 from streamtrack.detection.cues import CUE, MOST_UNREAD, PITCH_SOURCES, make_logs
 from streamtrack.detection.lines.detector import Change, LineDetector
+from streamtrack.detection.lines.rest import LONGER_RUNGS, SHORTER_RUNGS
 from streamtrack.detection.lines.rungs import PLANES, lay_out
 from streamtrack.detection.pitch.detector import PitchDetector, was_trained_for
 from streamtrack.errors import SettingsError
@@ -20,8 +21,6 @@ from streamtrack.settings import Settings
 
 _PITCHED_SPAN = 4
 """A band with a smaller ratio than this between its edges was chosen for one line."""
-_SHORTER_RUNGS, _LONGER_RUNGS = 2, 1
-"""Those whose cues a plan follows, beside its own."""
 _PITCH_BYTES = 800_000
 _LONGEST_PIECE = 2**14
 """Longer ones would not stay in the cache."""
@@ -77,7 +76,7 @@ class Search:
         if channel in self._pitches or not self._lines:
             return range(PITCH_SOURCES)
         own, stop = PITCH_SOURCES + self._lines.rung_of(channel), self.logs.counts.shape[1]
-        return range(max(own - _SHORTER_RUNGS, PITCH_SOURCES), min(own + _LONGER_RUNGS + 1, stop))
+        return range(max(own - SHORTER_RUNGS, PITCH_SOURCES), min(own + LONGER_RUNGS + 1, stop))
 
     def take(self, samples: NDArray[Any]) -> None:
         """Take (n, channels) input samples, for `advance` to search."""

@@ -52,6 +52,7 @@ class LineDetector:
         channels, rungs, start = len(logs.counts), len(layout.rungs), math.ceil(first_input / passband.ratio)
         self._settings, self._longest = settings, int(layout.rungs["length"][-1])
         self._tape = ConditionedTape(passband, channels, first_input, start, 0)
+        self._tape.reserve(3 * self._longest // 2)
         self.longest_piece = int(MOST_UNREAD * shortest_step(layout) * passband.ratio)
         usual_s, judge = float(first.settings.window), make_judge("candidates", rungs)
         usual = int(np.abs(np.log(layout.rungs["bin_hz"] * usual_s)).argmin())
@@ -65,6 +66,7 @@ class LineDetector:
             scratch=Scratch(
                 make_fft(self._longest),
                 np.zeros((4, layout.rungs["width"].max()), np.float32),
+                np.zeros(layout.rungs["width"].max(), np.int64),
                 np.zeros(BLOCKS),
             ),
             peaks=np.zeros(MOST_PEAKS, PEAK),

@@ -24,7 +24,7 @@ from streamtrack.detection.lines.memory import (
     standing_odds,
 )
 from streamtrack.detection.lines.peaks import claim, find_peaks, propose
-from streamtrack.detection.lines.rest import REST, follow_calm, is_resting, lowest_awake
+from streamtrack.detection.lines.rest import REST, SKIPPED_OCTAVES, awake, follow_calm
 from streamtrack.detection.lines.rungs import LadderLayout
 from streamtrack.detection.lines.slow import place_slow_line
 from streamtrack.detection.lines.spectrum import Scratch, analyse, planes_of
@@ -33,6 +33,8 @@ from streamtrack.detection.planning import LOG_STD, ODDS, Freedom, count_votes, 
 _LEAST_ODDS, _VOTING_ODDS, _SURE_ODDS = -3.0, 1.0, 3.0
 """From which a verdict is issued as a cue, has a vote, and lets the ladder rest."""
 _SILENCE = -1e4
+_SLOW_BINS = 0.1
+"""A line that moves less in a step needs no overlap between its frames."""
 _OUTVOTED_ODDS = 0.5
 """A rung does not vote while a longer one is surer of the same line by this much."""
 _SAME_CYCLES = 0.15
@@ -87,19 +89,24 @@ def climb(ladder: Ladder, end: int, may_change: bool) -> int:
         )
         ballot = ladder.ballots[channel]
         while not state["changed"]:
-            resting = is_resting(state["rest"])
-            lowest = lowest_awake(state["rest"], ballot["scale"])
-            step = ladder.layout.rungs[lowest]["length"] // STEPS_PER_WINDOW
+            pitched = ballot["kind"] != LINE and len(scene.pitch) > 0
+            lowest, stop, octaves = awake(state["rest"], ballot["scale"], pitched, freedom.rungs)
+            # Rows are held back only for as long as the usual time scale needs.
+            octaves = min(octaves, max(freedom.usual + SKIPPED_OCTAVES - lowest, 0))
+            step = ladder.layout.rungs[lowest]["length"] // STEPS_PER_WINDOW << octaves
             heard = (state["end"] - ladder.span[0]) // step * step + step
             if ladder.span[0] + heard > end:
                 break
             state["end"], voted = ladder.span[0] + heard, False
             _hear_pitch(ladder, channel)
-            for index in range(lowest, lowest + 1 if resting else freedom.rungs):
+            for index in range(lowest, stop):
                 length = ladder.layout.rungs[index]["length"]
                 if heard < length or heard % (length // STEPS_PER_WINDOW):
                     break
-                voted |= _look(ladder, scene, channel, index)
+                best, last = _look(ladder, scene, channel, index, 1 << octaves)
+                voted |= best > _VOTING_ODDS
+                if index == ballot["scale"]:
+                    _settle(ladder, scene, channel, last, pitched)
             if voted and may_change and count_votes(freedom, ballot):
                 state["changed"], state["rest"]["calm"], state["rest"]["sure"] = True, 0.0, 0
         if state["changed"] and (earliest < 0 or state["end"] < earliest):
@@ -123,17 +130,18 @@ def _hear_pitch(ladder: Ladder, channel: int) -> None:
 
 
 @jit(inner=True)
-def _look(ladder: Ladder, scene: Surroundings, channel: int, index: int) -> bool:
-    """Take a rung's next frame. Returns whether it may have voted."""
+def _look(ladder: Ladder, scene: Surroundings, channel: int, index: int, stride: int) -> tuple[float, float]:
+    """Take a rung's next frame, up to ``stride`` steps on. Returns the best and the last of its log odds."""
     layout, rung, frame = ladder.layout, ladder.layout.rungs[index], scene.frames[index]
-    state, ballot = ladder.climbs[channel], ladder.ballots[channel]
-    if state["end"] - frame["end"] > rung["length"] // STEPS_PER_WINDOW:
-        frame["unbroken"] = 0
+    state = ladder.climbs[channel]
+    frame["stride"] = (state["end"] - frame["end"]) * STEPS_PER_WINDOW // rung["length"]
+    if not 0 < frame["stride"] <= stride:
+        frame["unbroken"], frame["stride"] = 0, 1
     frame["end"], stop = state["end"], state["end"] - ladder.span[1]
     samples, planes = ladder.samples[channel, stop - rung["length"] : stop], planes_of(scene.store, rung)
     best = last = -math.inf
     if analyse(layout, rung, frame, samples, planes, ladder.scratch):
-        peaks = ladder.peaks[: find_peaks(layout, rung, frame, planes, ladder.peaks)]
+        peaks = ladder.peaks[: find_peaks(layout, rung, frame, planes, ladder.scratch.places, ladder.peaks)]
         frame["purity"] = place_slow_line(samples, rung["bin_hz"], peaks, ladder.scratch.means)
         remember(rung, frame, peaks, scene.pasts[index])
         for turn in range(scene.tracks):
@@ -141,14 +149,20 @@ def _look(ladder: Ladder, scene: Surroundings, channel: int, index: int) -> bool
             best = max(best, last)
             if last < 0:
                 break
-    if index == ballot["scale"]:
-        if standing_odds(layout, scene, state["end"], 0, 0.0, math.inf) < _VOTING_ODDS:
-            relax(ballot)
-        pitched = ballot["kind"] != LINE and len(scene.pitch) > 0
-        sure = scene.pitch[0]["odds"] > _VOTING_ODDS if pitched else last > _SURE_ODDS
-        follow_calm(state["rest"], frame["energy"] if frame["unbroken"] else _SILENCE, sure, pitched)
-        state["rest"]["calm"] *= is_settled(ladder.freedom, ballot)
-    return best > _VOTING_ODDS
+    return best, last
+
+
+@jit(inner=True)
+def _settle(ladder: Ladder, scene: Surroundings, channel: int, odds: float, pitched: bool) -> None:
+    """After a frame of the plan's own rung, whose last line had these ``odds``."""
+    ballot, rest = ladder.ballots[channel], ladder.climbs[channel]["rest"]
+    frame, past = scene.frames[ballot["scale"]], scene.pasts[ballot["scale"]]
+    if standing_odds(ladder.layout, scene, frame["end"], 0, 0.0, math.inf) < _VOTING_ODDS:
+        relax(ballot)
+    sure = scene.pitch[0]["odds"] > _VOTING_ODDS if pitched else odds > _SURE_ODDS
+    follow_calm(rest, frame["energy"] if frame["unbroken"] else _SILENCE, frame["stride"], sure, pitched)
+    rest["slow"] = scene.tracks == 1 and past["moves"][0] < _SLOW_BINS and past["present"][0] > 0.9
+    rest["calm"] *= is_settled(ladder.freedom, ballot)
 
 
 @jit(inner=True)
@@ -198,7 +212,8 @@ def _take_best(
     if best < 0:
         return -math.inf
 
-    cue, step_s = next_cue(ladder.logs, channel, PITCH_SOURCES + index), window_s / STEPS_PER_WINDOW
+    cue = next_cue(ladder.logs, channel, PITCH_SOURCES + index)
+    step_s = scene.frames[index]["stride"] * window_s / STEPS_PER_WINDOW
     cue["issued"], cue["time_s"], cue["reach_s"] = _issued(ladder, channel), time_s, step_s / 2
     cue["hz"], cue["rate_hz_s"] = hz, slope / window_s / step_s / ladder.candidates[best]["order"]
     cue["std_hz"] = math.exp(min(ladder.best_verdict[LOG_STD], 0)) / window_s

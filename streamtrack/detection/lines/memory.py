@@ -75,7 +75,7 @@ def remember(rung: np.void, frame: np.void, peaks: Records, past: np.void) -> No
         past["level"][memory] += share * (frame["level"] - past["level"][memory])
         if frame["unbroken"] > 1 and moved == moved:
             past["jumps"][memory] += share * ((moved > 2) - past["jumps"][memory])
-            past["moves"][memory] += share * (min(moved, 2.0) - past["moves"][memory])
+            past["moves"][memory] += share * (min(moved / frame["stride"], 2.0) - past["moves"][memory])
         loudest = past["loudest"][memory] - 1 / frames if frame["seen"] > 1 else _NOTHING
         past["loudest"][memory] = max(min(loudest, frame["level"] + 25), power, frame["level"])
     past["hz"], past["power"], past["plain"] = hz, power, plain

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from streamtrack.arrays import Floats, Records, Singles
+from streamtrack.arrays import Floats, Indices, Records, Singles
 from streamtrack.compiler.jit import jit
+from streamtrack.compiler.vectors import WIDTH
 from streamtrack.detection.lines.rungs import MARGIN, LadderLayout
 from streamtrack.detection.lines.spectrum import POWER, RUN, STRENGTH, heights
 
@@ -57,14 +58,35 @@ def is_allowed(bands_hz: Floats, hz: float, slack_hz: float) -> bool:
     return allowed
 
 
+@jit(inner=True, forceinline=True)
+def _is_shown(run: float, height: float) -> bool:
+    return bool(
+        (run > np.float32(_LEAST_RUN)) | ((height > np.float32(PLAIN_HEIGHT)) & (run > np.float32(0)))
+    )
+
+
 @jit(inner=True)
-def find_peaks(layout: LadderLayout, rung: np.void, frame: np.void, planes: Singles, peaks: Records) -> int:
+def _list_shown(run: Singles, height: Singles, places: Indices) -> int:
+    """Fill ``places`` with the bins that could be peaks, and count them. Most vectors of bins have none."""
+    count = 0
+    for first in range(MARGIN, len(run) - MARGIN, WIDTH):
+        runs, heights, shown = run[first:], height[first:], False
+        for index in range(WIDTH):
+            shown |= _is_shown(runs[index], heights[index])
+        for index in range(WIDTH * shown):
+            places[count] = first + index
+            count += _is_shown(runs[index], heights[index])
+    return count
+
+
+@jit(inner=True)
+def find_peaks(
+    layout: LadderLayout, rung: np.void, frame: np.void, planes: Singles, places: Indices, peaks: Records
+) -> int:
     """Fill ``peaks``, and count them. Of too many, the loudest, the clearest and those in band stay."""
     power, run, height = planes[POWER], planes[RUN], planes[heights(frame, 0)]
     count, loudest, weakest = 0, -math.inf, 0
-    for index in range(MARGIN, len(power) - MARGIN):
-        if not ((run[index] > _LEAST_RUN) | ((height[index] > PLAIN_HEIGHT) & (run[index] > 0))):
-            continue
+    for index in places[: _list_shown(run, height, places)]:
         plain = height[index] > PLAIN_HEIGHT and power[index - 1] < power[index] >= power[index + 1]
         if plain:
             place = summit(power, index)

@@ -1,50 +1,53 @@
 """Letting the ladder rest.
 
 Searching every time scale costs many times as much as following one line. So while the plan's own rung is
-sure of all that is wanted, the others sleep. They wake as soon as it is not, or a louder sound begins.
-The far shorter rungs cost the most, and sleep first: whenever that rung is sure, whatever else is in doubt.
+sure of all that is wanted, the others sleep, and it skips frames if the line is slow enough. The rungs beside
+it wake at the first doubt. All of them wake if the doubt lasts, or if a louder sound begins.
 """
 
 import numpy as np
 
 from streamtrack.compiler.jit import jit
 
+SHORTER_RUNGS, LONGER_RUNGS = 2, 1
+"""Those whose cues a plan follows, beside its own."""
+SKIPPED_OCTAVES = 2
+"""Frames may lie as far apart as those of the rung that is so much longer."""
 REST = np.dtype(
     [
-        ("calm", np.float64),  # From 0 to 2. The ladder rests from 1 on.
+        ("calm", np.float64),  # From 0 to 2. The far rungs sleep from 1 on.
         ("energy", np.float64),  # The log of that of the frames that were sure.
         ("sure", np.int64),  # How many of the last frames in a row were.
-    ]
+        ("slow", np.bool_),  # Whether there is one line, which is plain and hardly moves.
+    ],
+    align=True,
 )
-_CALMING_FRAMES = 12
-_PAUSE_FRAMES = 40
-"""For how long a voice may draw breath."""
+_CALMING_FRAMES, _DOZING_FRAMES = 12, 3
+_PAUSE_FRAMES = 100
+"""For how long a sound may stop."""
 _LOUDER = 0.7
-_DOZING_FRAMES, _WAKEFUL_RUNGS = 3, 2
 
 
 @jit(inner=True)
-def is_resting(rest: np.void) -> bool:
-    return bool(rest["calm"] >= 1)
+def awake(rest: np.void, own: int, pitched: bool, rungs: int) -> tuple[int, int, int]:
+    """The first rung that is, the one after the last, and by how many octaves the first one's step grows."""
+    near = max(own - SHORTER_RUNGS, 0)
+    if rest["calm"] < 1:  # The far shorter rungs cost the most, and doze first.
+        return near if rest["sure"] >= _DOZING_FRAMES else 0, rungs, 0
+    if pitched or rest["sure"] >= _CALMING_FRAMES:
+        return own, own + 1, SKIPPED_OCTAVES * (pitched or rest["slow"])
+    return near, min(own + LONGER_RUNGS + 1, rungs), 0
 
 
 @jit(inner=True)
-def lowest_awake(rest: np.void, own: int) -> int:
-    return own if is_resting(rest) else max(own - _WAKEFUL_RUNGS, 0) if rest["sure"] >= _DOZING_FRAMES else 0
-
-
-@jit(inner=True)
-def follow_calm(rest: np.void, energy: float, sure: bool, pitched: bool) -> None:
-    """Take a frame of the plan's rung. A voice or a tune swells, fades and pauses as a matter of course."""
+def follow_calm(rest: np.void, energy: float, steps: int, sure: bool, pitched: bool) -> None:
+    """Take a frame of the plan's rung. A voice or a tune swells and fades as a matter of course."""
     louder, fresh = energy - rest["energy"], rest["calm"] == 0
-    sure = sure and (pitched or fresh or louder < _LOUDER)
-    rest["sure"] = rest["sure"] + 1 if sure else 0
-    if sure:
-        rest["energy"] += louder if fresh or (pitched and louder > 0) else louder / _CALMING_FRAMES
-        rest["calm"] = min(rest["calm"] + 1 / _CALMING_FRAMES, 2.0)
-    elif pitched:
-        rest["calm"] = max(
-            rest["calm"] - (1 / _PAUSE_FRAMES if louder < -_LOUDER else 2 / _CALMING_FRAMES), 0.0
-        )
+    if louder > _LOUDER and not (pitched or fresh):
+        rest["calm"], rest["sure"] = 0.0, 0
+    elif sure:
+        rest["energy"] += louder if fresh or (pitched and louder > 0) else louder * steps / _CALMING_FRAMES
+        rest["calm"], rest["sure"] = min(rest["calm"] + steps / _CALMING_FRAMES, 2.0), rest["sure"] + steps
     else:
-        rest["calm"] = 0.0
+        lost = 1 / _PAUSE_FRAMES if louder < -_LOUDER else 1 / _CALMING_FRAMES
+        rest["calm"], rest["sure"] = max(rest["calm"] - steps * lost, 0.0), 0

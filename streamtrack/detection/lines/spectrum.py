@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtrack.arrays import Floats, Singles
+from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.detection.arithmetic import take_logarithms
+from streamtrack.detection.arithmetic import largest_size, take_logarithms
 from streamtrack.detection.fft import Fft, power_spectrum
 from streamtrack.detection.lines.rungs import MARGIN, PLANES, LadderLayout
 
@@ -32,6 +32,7 @@ FRAME = np.dtype(
         ("seen", np.int64),  # How many frames the rung has had.
         ("unbroken", np.int64),  # How many of those came in a row, up to this one. It is 0 for an empty one.
         ("end", np.int64),  # The index after its last sample.
+        ("stride", np.int64),  # How many steps it lies after the one before it, if that is in the row.
         ("gain", np.float64),  # Added to a bin's power, it gives the log of a line's squared amplitude.
         ("level", np.float64),  # The mean power of the bins, in those units.
         ("energy", np.float64),  # The log of the samples' mean square.
@@ -46,6 +47,7 @@ class Scratch(NamedTuple):
     fft: Fft
     rows: Singles
     """Shape (4, the most bins)."""
+    places: Indices
     means: Floats
 
 
@@ -66,16 +68,17 @@ def _load(values: Floats, taper: Singles, frame: np.void, out: Singles) -> float
     """Taper real ``values``, less their mean, and scale them to unit energy. Returns the energy."""
     weight = total = 0.0
     for index in range(len(taper)):
-        share = taper[index] if values[index] == values[index] else 0.0
-        weight, total = weight + share, total + (share * values[index] if share else 0.0)
+        share, value = np.float64(taper[index]), values[index]
+        weight += share if value == value else 0.0
+        total += share * (value if value == value else 0.0)
     mean, energy = total / weight, 0.0
     for index in range(len(taper)):
         square = ((values[index] - mean) * taper[index]) ** 2
         energy += square if square == square else 0.0
     gain = 1 / math.sqrt(energy)
     for index in range(len(taper)):
-        value = np.float32((values[index] - mean) * gain) * taper[index]
-        out[index] = value if value == value else np.float32(0)
+        scaled = np.float32((values[index] - mean) * gain) * taper[index]
+        out[index] = scaled if scaled == scaled else np.float32(0)
     frame["missing"] = 1 - 2 * weight / len(taper)
     return energy if energy > _RANGE**2 * mean**2 else 0.0
 
@@ -169,14 +172,6 @@ def _extend_runs(planes: Singles, rung: np.void, frame: np.void, opened: Singles
         strength[i] = shown / (shown + np.float32(3))
 
 
-@jit(inner=True, fastmath=True)
-def _largest_square(values: Singles) -> float:
-    largest = np.float32(0)
-    for index in range(len(values)):
-        largest = max(largest, values[index] * values[index])
-    return float(largest)
-
-
 @jit(inner=True)
 def analyse(
     layout: LadderLayout, rung: np.void, frame: np.void, samples: Floats, planes: Singles, scratch: Scratch
@@ -191,7 +186,7 @@ def analyse(
     frame["seen"], frame["unbroken"] = frame["seen"] + 1, frame["unbroken"] + 1
     frame["gain"] = math.log(energy * (16 if real else 4) / length**2)
     frame["energy"] = math.log(energy / length)
-    frame["crest"] = math.log(_largest_square(fft.frame[: len(values)]) * len(values))
+    frame["crest"] = math.log(largest_size(fft.frame[: len(values)]) ** 2 * len(values))
     level = _fill_power(rung, real, fft, planes[POWER])
     frame["level"] = level + frame["gain"]
     _fill_heights(planes, frame, level, scratch.rows)
