@@ -71,7 +71,7 @@ def draw_act(rng: Generator, iq: bool, guide: str) -> Act:
     if guide in ("tracks", "start") and chance(rng, 0.8):
         company = pick(rng, {"rivals": 7, "weaker": 2, "chord": 2})
     if guide == "one line" and chance(rng, 0.35):
-        company = pick(rng, {"forest": 3, "backdrop": 2})
+        company = pick(rng, {"forest": 3, "backdrop": 3})
     if guide == "foreground" and chance(rng, 0.7):
         company = pick(rng, {"echoes": 5, "weaker": 1})
     if guide != "none" and chance(rng, 0.3 if guide == "hum" else 0.12):
@@ -81,15 +81,17 @@ def draw_act(rng: Generator, iq: bool, guide: str) -> Act:
     motions = {"calls": 1} if (company == "echoes" or guide == "foreground") and chance(rng, 0.8) else MOTIONS
     line = _wanted_line(rng, stage, guide, CALM if calm else motions)
     if company == "backdrop":
-        line = line.scaled(envelope(rng, pick(rng, {"late": 2, "keyed": 1}), stage.at))
-    noise = draw_noise(rng, stage, float(line.bins.mean()))
+        line = line.scaled(envelope(rng, pick(rng, {"late": 1, "keyed": 1}), stage.at))
+        line = replace(line, jitter=log_uniform(rng, 0.1, 2)) if chance(rng, 0.4) else line
+    cluttered = chance(rng, 0.5 if company == "backdrop" else 0.04)
+    noise = draw_noise(rng, stage, float(line.bins.mean()), cluttered)
 
     snr_db = 14 + 50 * rng.random() ** 1.8 if chance(rng, 0.95) else rng.uniform(60, 130)
     snr_db = (rng.uniform(5, 15) if weak else snr_db) + 3 * (not iq)
     densest = np.quantile(np.interp(line.loudest * line.bins / stage.window, noise.cycles, noise.gain), 0.8)
     snr_db -= 20 * np.log10(line.partials.get(1, 1)) * (guide == "band" and line.loudest > 3)
     line = line.scaled(densest * from_db(snr_db) / stage.window**0.5)
-    others = draw_company(rng, company, stage, line)
+    others = draw_company(rng, company, stage, line, noise)
     if guide == "tracks" and others and chance(rng, 0.2):
         others[-1] = others[-1].scaled(from_db(rng.uniform(10, 60)))
     if guide == "band" and chance(rng, 0.55):

@@ -89,6 +89,8 @@ def _sound_case(rng: Generator) -> Case:
     settings: dict[str, Any] = {"preset": preset}
     if preset != "auto" and chance(rng, 0.25):
         settings, pitch_hz = _unusual(rng, pitch_hz, rate)
+    if chance(rng, 0.08):
+        settings["lag"] = round(log_uniform(rng, 0.02, 0.3), 2)
     if chance(rng, 0.25) and (pitched_ms := np.flatnonzero(pitch_hz[: CLIP_MS // 2] > 0)).size:
         first_ms = rng.choice(pitched_ms)  # The stream begins in the middle of a sound.
         samples, pitch_hz = samples[first_ms * PER_MS :], pitch_hz[first_ms:]

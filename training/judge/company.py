@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from streamtrack.arrays import Floats
 from training.judge.lines import CALM, FINE, MOTIONS, SINE, Line, Stage, draw_line, normalised
+from training.judge.noise import Noise
 from training.sounds.curves import chance, from_db, log_uniform
 
 COMPANY = {
@@ -16,7 +17,7 @@ COMPANY = {
     "rivals": 10,
     "forest": 10,
     "chord": 3,
-    "backdrop": 5,
+    "backdrop": 8,
     "echoes": 9,
     "image": 3,
     "limbs": 3,
@@ -75,10 +76,11 @@ def _chord(rng: Generator, stage: Stage, first: Line) -> list[Line]:
     ]
 
 
-def _backdrop(rng: Generator, stage: Stage, first: Line) -> list[Line]:
+def _backdrop(rng: Generator, stage: Stage, first: Line, noise: Noise) -> list[Line]:
     """Faint spurs, which are all that there is while the source is silent."""
-    places = rng.uniform(-0.48 * stage.iq, 0.48, rng.integers(1, 4)) * stage.window
-    return _steady(stage, places, _size(first) * from_db(-rng.uniform(8, 35, len(places))))
+    cycles = rng.uniform(-0.48 * stage.iq, 0.48, rng.integers(1, 4))
+    levels = np.interp(cycles, noise.cycles, noise.gain) * from_db(rng.uniform(14, 35)) / stage.window**0.5
+    return _steady(stage, cycles * stage.window, np.minimum(levels, _size(first) * from_db(-8)))
 
 
 def _limb(rng: Generator, stage: Stage, first: Line, period: float) -> Line:
@@ -94,7 +96,7 @@ def _echo(rng: Generator, first: Line) -> Line:
     return replace(first, bins=bins, level=level * from_db(-rng.uniform(8, 30)), echo=True)
 
 
-def draw_company(rng: Generator, kind: str, stage: Stage, first: Line) -> list[Line]:
+def draw_company(rng: Generator, kind: str, stage: Stage, first: Line, noise: Noise) -> list[Line]:
     count = int(rng.choice([1, 1, 1, 2, 3]))
     match kind:
         case "weaker" | "rivals":
@@ -104,7 +106,7 @@ def draw_company(rng: Generator, kind: str, stage: Stage, first: Line) -> list[L
         case "chord":
             return _chord(rng, stage, first)
         case "backdrop":
-            return _backdrop(rng, stage, first)
+            return _backdrop(rng, stage, first, noise)
         case "echoes":
             return [_echo(rng, first) for _ in range(count)]
         case "limbs":

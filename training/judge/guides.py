@@ -37,12 +37,14 @@ def _band(rng: Generator, act: Act, bin_hz: float) -> dict[str, float]:
 def draw_settings(rng: Generator, guide: str, act: Act, rate: float) -> dict[str, Any]:
     first, bin_hz = act.lines[0], rate / act.stage.window
     settings: dict[str, Any] = {"params": "fixed"} if chance(rng, 0.1) else {}
+    if chance(rng, 0.2):
+        settings["lag"] = float(f"{log_uniform(rng, 0.5, 8) / bin_hz:.2g}")
     if guide == "none":
         return settings
     if guide == "hum":
         return _FREE | {"preset": "hum", "window": float(f"{1 / bin_hz:.1g}")}
     if guide == "foreground":
-        settings |= _FREE | {"preset": "bat", "fmin": "auto", "fmax": "auto"}
+        settings = _FREE | settings | {"preset": "bat", "fmin": "auto", "fmax": "auto"}
     if guide == "band" or chance(rng, 0.4):
         settings |= _band(rng, act, bin_hz)
     if guide == "window" or chance(rng, 0.25):

@@ -40,6 +40,7 @@ ENVELOPES = {
 WAVEFORMS = {"sine": 10, "distorted": 2, "falling": 3, "odd": 1, "even": 2, "uneven": 4, "formant": 1}
 CALM = {"steady": 3, "wander": 2, "sweep": 1}
 SINE = {1.0: 1.0}
+_FEW_CYCLES = 5
 
 
 class Stage(NamedTuple):
@@ -158,7 +159,7 @@ def envelope(rng: Generator, kind: str, at: Floats) -> Floats:
                 2 * curve(rng, at, log_uniform(rng, 3, 15)) + rng.uniform(0, 3) + 0.15 * curve(rng, at, 0.5)
             )
         case "rough":  # A Gauss-Markov path, as in the model. It may pass through 0.
-            kept = np.exp(-1 / FINE / log_uniform(rng, 2, 40))
+            kept = np.exp(-1 / FINE / log_uniform(rng, 1.5, 30))
             shocks = rng.standard_normal(len(at)) * np.r_[1, np.full(len(at) - 1, (1 - kept**2) ** 0.5)]
             level *= 2 * lfilter([1], [1, -kept], shocks) + rng.uniform(0, 3) * chance(rng, 0.5)
         case "tremolo":
@@ -208,7 +209,7 @@ def _place(rng: Generator, partials: dict[float, float], window: int, iq: bool) 
         centre = rng.uniform(-0.45, 0.45) * window / max(partials)
         return centre * (log_uniform(rng, 0.01, 1) if chance(rng, 0.2) else 1), 0.2 * window
     if len(partials) == 1 and chance(rng, 0.33):  # Only a few cycles in a window, and at times less than one.
-        centre = log_uniform(rng, 1.5, 5)
+        centre = log_uniform(rng, 1.5, _FEW_CYCLES)
         return centre, rng.uniform(0.3, 0.75) * centre
     top = 0.42 * window / min(max(partials), 3)
     centre = log_uniform(rng, min(4.5, top / 1.1), top)
@@ -221,7 +222,9 @@ def draw_line(rng: Generator, stage: Stage, motions: dict[str, int]) -> Line:
     (centre, room), loudest = _place(rng, partials, window, iq), max(partials, key=partials.__getitem__)
     moved, on = motion(rng, pick(rng, motions), at, room * loudest)
     calls = on.min() == 0
-    level = on * envelope(rng, "level" if calls and chance(rng, 0.7) else pick(rng, ENVELOPES), at)
+    # With few cycles in a window, a line whose amplitude wanders is the hardest to tell from rumble.
+    envelopes = ENVELOPES | {"rough": 10} if not iq and centre < _FEW_CYCLES else ENVELOPES
+    level = on * envelope(rng, "level" if calls and chance(rng, 0.7) else pick(rng, envelopes), at)
     if calls and level.any() and chance(rng, 0.5):  # A call swells and fades, so some frequencies are louder.
         level *= from_db(-rng.uniform(5, 25) * np.abs(moved - rng.choice(moved)) / (np.ptp(moved) + 1e-9))
         level /= np.median(np.abs(level[level != 0]))

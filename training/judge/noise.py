@@ -76,7 +76,7 @@ def _plateau(rng: Generator, bins: Floats, near_bins: float) -> Floats:
     return np.asarray(from_db(-rng.uniform(8, 50)) + 1 / np.hypot(1, excess))
 
 
-def draw_noise(rng: Generator, stage: Stage, near_bins: float) -> Noise:
+def draw_noise(rng: Generator, stage: Stage, near_bins: float, cluttered: bool) -> Noise:
     """Some of its shapes lie around ``near_bins``, where a line is or might be."""
     at, window, iq = stage
     count, half = (len(at) - 1) * window // FINE, np.geomspace(0.02 / window, 0.5, _KNOTS)
@@ -84,6 +84,9 @@ def draw_noise(rng: Generator, stage: Stage, near_bins: float) -> Noise:
     gain, level = _spectrum(rng, cycles, window, iq), _level(rng, at)
     if chance(rng, 0.12):
         gain *= _plateau(rng, (cycles if iq else np.abs(cycles)) * window, near_bins)
+    if cluttered:  # A radar's slow returns, far above its floor. Their skirt may reach the line.
+        corner = abs(near_bins) * rng.uniform(0.15, 0.7) + 0.5
+        gain *= 1 + from_db(rng.uniform(25, 65)) / (1 + np.abs(cycles * window / corner) ** rng.uniform(2, 5))
     samples = _shaped(rng, count, cycles, gain) * np.interp(places, at, level)
     if chance(rng, 0.15):  # Gusts, bangs and scrapes, which have a spectrum of their own.
         bursts = np.zeros(len(at))

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from streamtrack.arrays import Floats
-from streamtrack.conditioning.priors import KINDS, LINE
+from streamtrack.conditioning.plan import suits_voices
+from streamtrack.conditioning.priors import KINDS, LINE, PITCHED_BANDS_HZ, VOICE
 from streamtrack.detection.planning import (
     HARMONIC_CHOICES,
     HARMONICS,
@@ -137,11 +138,18 @@ class LineTruth:
             out[right, HARMONICS:KIND] = np.arange(len(HARMONIC_CHOICES)) == np.searchsorted(
                 HARMONIC_CHOICES[:-1], source.harmonics
             )
-            out[right, KIND:] = np.equal(KINDS, LINE)
+            out[right, KIND:] = np.nan if self._is_tuneful(source) else np.equal(KINDS, LINE)
         return out
 
     def later(self, later_s: float) -> Truth:
         return replace(self, start_s=self.start_s + later_s, end_s=self.end_s + later_s)
+
+    def _is_tuneful(self, source: Source) -> bool:
+        """A clear series that comes and goes at the pace of notes could as well be a synthesiser's."""
+        on, (low_hz, high_hz) = np.isfinite(source.power_db), PITCHED_BANDS_HZ[VOICE]
+        hz, notes = source.bins / self.window_s, np.count_nonzero(np.diff(on)) // 2
+        paced = suits_voices(self.window_s) and low_hz < hz.min() and hz.max() < high_hz
+        return bool(paced and notes > 1 and source.harmonics > 2 and source.snr_db.max() > 2 * _CLEAR_DB)
 
     def _scales(self, source: Source, point: np.ndarray, octave: Floats) -> Floats:
         snr_db = minimum_filter1d(
