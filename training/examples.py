@@ -123,9 +123,10 @@ def _measure(analysers: _Analysers, memory: Records, samples: Floats, ends: Indi
     skipped = len(ends) - len(out.cells)
     for step, end in enumerate(ends):
         row = max(step - skipped, 0)
-        measure_spectra(analysers.spectra, memory[0], samples[:end], out.cells[row], out.overall[row])
-        if step >= skipped:
-            measure_periodicity(analysers.correlator, samples[:end], out.periodicity[row])
+        voicing = measure_periodicity(analysers.correlator, samples[:end], out.periodicity[row])
+        measure_spectra(
+            analysers.spectra, memory[0], samples[:end], voicing, out.cells[row], out.overall[row]
+        )
 
 
 def features_of(clip: Clip, start: int, count: int) -> Features:
@@ -143,9 +144,10 @@ def features_of(clip: Clip, start: int, count: int) -> Features:
 
 def draw_example(rng: Generator, clip: Clip, steps: int) -> Example:
     """A stretch of a clip, with the candidates that a tracker would score for its band."""
-    start = 0 if chance(rng, 0.25) else int(rng.integers(len(clip.pitch_hz) - steps))
+    start = 0 if chance(rng, 0.3) else int(rng.integers(len(clip.pitch_hz) - steps))
     first, count = scored_run(*clip.band_hz)
     place = place_of(clip.pitch_hz[start : start + steps]) - first
+    place[(place > -1.5) & (place < 0)] = 0  # A piano's lowest strings are tuned flat.
     place[(place < -0.5) | (place > count - 0.5)] = np.inf
     place[: _SETTLING_STEPS * (start > 0)] = np.nan
     return Example(features_of(clip, start, steps), first, np.arange(count), place.astype(np.float32))

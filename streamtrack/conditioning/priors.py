@@ -6,8 +6,8 @@ from streamtrack.settings import Settings
 
 KINDS = LINE, VOICE, NOTE = range(3)
 """A voice or a note is followed with the pitch network, and anything else with the ladder."""
-PITCHED_BANDS_HZ = {VOICE: (60.0, 1450.0), NOTE: (30.0, 4300.0)}
-"""From a low male voice to a soprano's F6, and from B0 to C8."""
+PITCHED_BANDS_HZ = {VOICE: (60.0, 1450.0), NOTE: (26.0, 4400.0)}
+"""From a low male voice to a soprano's F6, and from a piano's A0 to its C8."""
 PITCHED_HARMONICS = {VOICE: 4, NOTE: 6}
 
 

@@ -49,7 +49,7 @@ def test_it_is_a_tuner(hz):
     assert np.sqrt(np.mean(cents_off(live, hz) ** 2)) < 2
 
 
-@pytest.mark.parametrize(("preset", "hz"), [("instrument", 30.87), ("instrument", 4186.0), ("voice", 1396.9)])
+@pytest.mark.parametrize(("preset", "hz"), [("instrument", 27.5), ("instrument", 4186.0), ("voice", 1396.9)])
 def test_the_bands_reach_their_last_notes(preset, hz):
     rows = between(track(note(hz, SAWTOOTH), RATE, preset=preset), 0.5, 1.6)
     assert rows.locked.all()
@@ -188,3 +188,14 @@ def test_clean_hum_alone_is_not_lifted_into_a_voice(hz):
     hum = noisy(tone(np.full(VOWEL_RATE, hz), VOWEL_RATE, 1 / np.arange(1, 13)), VOWEL_RATE, 60, seed=0)
     for rows in stream(hum, VOWEL_RATE, [VOWEL_RATE], preset="voice"):
         assert not between(rows, MAINS_KNOWN_S).locked.any()
+
+
+@pytest.mark.parametrize("preset", ["voice", "instrument", "auto"])
+def test_a_note_is_locked_again_soon_after_a_bang_that_is_50_db_louder(preset):
+    time_s, shares = clock(3.0, RATE), []
+    for seed, decay_s in enumerate(np.geomspace(0.002, 0.03, 8)):
+        bang = 316 * np.exp(-np.abs(time_s - 1.5) / decay_s) * (time_s >= 1.5)
+        samples = note(150 + 30 * seed, SAWTOOTH[:6], 2.8)
+        samples += bang * np.random.default_rng(seed).standard_normal(len(bang))
+        shares.append(right_share(between(track(samples, RATE, preset=preset), 1.8, 2.9), 150 + 30 * seed))
+    assert np.mean(shares) > 0.95

@@ -1,5 +1,7 @@
 """The generator of sounds, and the pitch network that it trains."""
 
+from functools import partial
+
 import numpy as np
 import parselmouth
 import pytest
@@ -9,6 +11,7 @@ from streamtrack.detection.pitch import shapes
 from streamtrack.detection.pitch.network import trained_layers
 from training.examples import draw_clip
 from training.sounds.curves import CLIP_MS, PER_MS, RATE
+from training.sounds.speech import vocoded
 from training.sounds.vocal_tract import Articulation, phonate
 from training.sounds.voices import voice
 
@@ -19,9 +22,9 @@ def test_a_clip_depends_on_its_seed_alone():
     assert not np.array_equal(first[:5000], other[:5000])
 
 
-@pytest.mark.parametrize("sung", [False, True])
-def test_praat_hears_the_pitch_that_a_voice_is_labelled_with(sung):
-    samples, label_hz = voice(np.random.default_rng(3), sung)
+@pytest.mark.parametrize("make", [partial(voice, sung=False), partial(voice, sung=True), vocoded])
+def test_praat_hears_the_pitch_that_a_voice_is_labelled_with(make):
+    samples, label_hz = make(np.random.default_rng(3))
     pitch = parselmouth.Sound(samples, RATE).to_pitch(0.01, 60, 1500)
     heard_hz, label_hz = pitch.selected_array["frequency"], label_hz[np.rint(1000 * pitch.xs()).astype(int)]
     both = (heard_hz > 0) & (label_hz > 0)

@@ -6,6 +6,7 @@ from scipy.signal import fftconvolve
 
 from streamtrack.arrays import Floats
 from training.sounds.curves import (
+    BINS_HZ,
     CLIP_MS,
     PER_MS,
     RATE,
@@ -21,6 +22,7 @@ from training.sounds.curves import (
 )
 from training.sounds.instruments import add_at, draw_instrument, note_hz, play_note
 from training.sounds.rooms import reverberate
+from training.sounds.speech import speech
 from training.sounds.voices import voice
 
 _MAJOR_SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
@@ -54,6 +56,16 @@ def knocks(rng: Generator) -> Floats:
         hits[rng.integers(SAMPLES, size=count)] = from_db(rng.normal(0, 7, count))
         total += fftconvolve(hits, _knock(rng))[:SAMPLES]
     return unit(total) + log_uniform(rng, 0.03, 1) * coloured_noise(rng)
+
+
+def bangs(rng: Generator) -> Floats:
+    """A few claps, slams or dropped things, with a peak of 1."""
+    total = np.zeros(SAMPLES)
+    for start in rng.integers(SAMPLES, size=rng.integers(1, 4)):
+        add_at(total, _knock(rng), start)
+    total = np.fft.irfft(np.fft.rfft(total) * ripple(rng, BINS_HZ, rng.uniform(0, 10)))
+    total = reverberate(rng, total, close=chance(rng, 0.5)) if chance(rng, 0.5) else total
+    return np.asarray(total / np.abs(total).max())
 
 
 def _series(rng: Generator, pitch_hz: Floats, gains: Floats) -> Floats:
@@ -137,5 +149,5 @@ def music(rng: Generator) -> Floats:
 
 def talkers(rng: Generator) -> Floats:
     count = rng.choice([1, 2, 4], p=[0.75, 0.15, 0.1])
-    total = np.asarray(sum(voice(rng, sung=False, talkative=True).samples for _ in range(count)))
+    total = np.asarray(sum(unit(speech(rng, talkative=True).samples) for _ in range(count)))
     return reverberate(rng, total) if chance(rng, 0.4) else total

@@ -32,8 +32,8 @@ _DECAYING = ("plucked", "struck", "bar")
 _BARS = ([1, 4, 9.9], [1, 3, 6.2], [1, 2.76, 5.4, 8.9])
 _TOP_HZ = 0.47 * RATE
 _RESPONSE_HZ = np.geomspace(20, RATE / 2, 200)
-LOWEST_NOTE, HIGHEST_NOTE = 22, 108
-"""MIDI numbers, from just below B0 to C8."""
+LOWEST_NOTE, HIGHEST_NOTE = 21, 108
+"""MIDI numbers, from A0 to C8."""
 
 
 class Instrument(NamedTuple):
@@ -186,7 +186,12 @@ def melody(rng: Generator) -> Sound:
     ranges = (LOWEST_NOTE, HIGHEST_NOTE), (LOWEST_NOTE, 50), (29, 38)
     centre = rng.uniform(*ranges[rng.choice(3, p=[0.62, 0.26, 0.12])])
     instrument, usual_ms = draw_instrument(rng, note_hz(centre)), log_uniform(rng, 130, 5000)
-    if chance(rng, 0.08):  # A signal generator or an organ, whose notes are as steady as any background.
+    if chance(
+        rng, 0.14
+    ):  # A piano's ends. Its bass has hardly a fundamental, and its treble is mostly knock.
+        centre = rng.uniform(*((LOWEST_NOTE - 1, 28), (98, HIGHEST_NOTE + 1))[rng.integers(2)])
+        instrument = draw_instrument(rng, max(note_hz(centre), 60), family="struck")
+    elif chance(rng, 0.09):  # A signal generator or an organ, whose notes are as steady as any background.
         instrument = draw_instrument(rng, note_hz(centre), family="electronic")
         instrument, usual_ms = instrument._replace(decay_per_s=0.0, vibrato_semitones=0.0), CLIP_MS
     samples, (label_hz, noise, thumps) = np.zeros(SAMPLES), np.zeros((3, CLIP_MS))

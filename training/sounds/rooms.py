@@ -29,7 +29,7 @@ def reverberate(rng: Generator, samples: Floats, close: bool = False) -> Floats:
 def transmit(rng: Generator, samples: Floats) -> Floats:
     """Through an uneven microphone, and at times a telephone's band or an amplifier that is overdriven."""
     gain = ripple(rng, BINS_HZ, rng.uniform(0, 4)) * np.maximum(BINS_HZ, 50) ** rng.uniform(-0.2, 0.4)
-    if chance(rng, 0.19):
+    if chance(rng, 0.24):
         gain *= band(BINS_HZ, rng.uniform(200, 450), rng.uniform(2800, 3800), rng.uniform(2, 8))
     elif chance(rng, 0.3):
         gain *= band(BINS_HZ, log_uniform(rng, 30, 200), log_uniform(rng, 3000, 12_000), rng.uniform(1, 4))

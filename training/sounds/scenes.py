@@ -8,9 +8,10 @@ from numpy.random import Generator
 
 from streamtrack.arrays import Floats
 from training.sounds import backgrounds
-from training.sounds.curves import CLIP_MS, SAMPLES, Sound, chance, coloured_noise, from_db, unit
+from training.sounds.curves import CLIP_MS, SAMPLES, Sound, blur, chance, coloured_noise, from_db, unit
 from training.sounds.instruments import melody, note_hz, plain_tone
 from training.sounds.rooms import reverberate, transmit
+from training.sounds.speech import speech
 from training.sounds.voices import voice
 
 SOURCES = {"speech": 0.44, "singing": 0.21, "instrument": 0.25, "buzz": 0.035, "tone": 0.035, "nothing": 0.03}
@@ -45,11 +46,13 @@ def _source(rng: Generator, kind: str) -> Sound:
     if kind == "nothing":
         return Sound(np.zeros(SAMPLES), np.zeros(CLIP_MS))
     if kind == "buzz":  # Only its pitch tells this from hum.
-        hz = note_hz(rng.choice(np.arange(23, 52)) + rng.uniform(-0.1, 0.1))
+        hz = note_hz(rng.choice(np.arange(21, 52)) + rng.uniform(-0.1, 0.1))
         return Sound(backgrounds.buzz(rng, hz), np.full(CLIP_MS, hz))
     if kind == "tone":
         return plain_tone(rng)
-    return melody(rng) if kind == "instrument" else voice(rng, sung=kind == "singing")
+    if kind == "singing":
+        return voice(rng, sung=True)
+    return melody(rng) if kind == "instrument" else speech(rng)
 
 
 def scene(rng: Generator) -> tuple[str, Sound]:
@@ -75,4 +78,8 @@ def scene(rng: Generator) -> tuple[str, Sound]:
         samples += from_db(-rng.uniform(-5, 30)) * backgrounds.steady_noise(rng)
     elif chance(rng, 0.6 if kind == "tone" else 0.9):
         samples += from_db(-rng.uniform(25, 70)) * coloured_noise(rng)
+    if chance(rng, 0.1):
+        bangs = from_db(rng.uniform(15, 65)) * backgrounds.bangs(rng)
+        pitch_hz[(pitch_hz > 0) & (blur(bangs.reshape(CLIP_MS, -1).var(axis=1), 5) > 3)] = np.nan
+        samples += bangs
     return kind, Sound(unit(transmit(rng, samples)), pitch_hz)

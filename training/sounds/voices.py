@@ -106,7 +106,7 @@ def _spoken_phrase(rng: Generator, range_semitones: float, pace: float) -> Itera
     count = int(rng.integers(2, 14))
     notes = range_semitones * (rng.normal(0, 0.8, count) + np.linspace(0.8, -0.8, count))
     notes[-1] += range_semitones * rng.normal(-0.7, 1.2)
-    falls_db = np.linspace(1, -1, count) * rng.uniform(0, 3)  # The breath runs out.
+    falls_db = np.linspace(1, -1, count) * rng.uniform(0, 6)  # The breath runs out.
     for index, note in enumerate(notes):
         last = index == count - 1
         phones = [phone for _ in range(rng.choice(3, p=[0.1, 0.55, 0.35])) for phone in _consonant(rng)]
@@ -114,8 +114,9 @@ def _spoken_phrase(rng: Generator, range_semitones: float, pace: float) -> Itera
         if last:
             phones.append(phones[-1]._replace(length_ms=40, voicing_db=-14, semitones=rng.normal(-1, 1)))
             phones += _consonant(rng) if chance(rng, 0.6) else ()
+        unstressed_db = rng.uniform(3, 13) * chance(rng, 0.3)
         for phone in phones:
-            louder_db = 0.3 * note + falls_db[index] - 2 * last
+            louder_db = 0.3 * note + falls_db[index] - 2 * last - unstressed_db
             yield phone._replace(
                 length_ms=pace * phone.length_ms, voicing_db=phone.voicing_db + louder_db, note=note
             )
@@ -214,6 +215,8 @@ def voice(rng: Generator, sung: bool, talkative: bool = False) -> Sound:
         usual_hz, jitter = log_uniform(rng, 55, 150), log_uniform(rng, 0.004, 0.035) * chance(rng, 0.8)
     voiced = line["voicing_db"] > OFF_DB / 2
     semitones = blur(line["note"], 30) if droning else _semitones(rng, line, sung)
+    if droning and chance(rng, 0.3):  # A vowel that is held where the mains has its second harmonic.
+        usual_hz, semitones, jitter = rng.choice([100, 120]), 0 * semitones, jitter / log_uniform(rng, 1, 8)
     semitones += _at_edges(rng, voiced, sung)
     pitch_hz = np.clip(usual_hz * 2 ** (semitones / 12), 45, 1600)
 

@@ -17,13 +17,6 @@ from streamtrack.detection.cues import CueLogs, next_cue
 from streamtrack.detection.pitch import network as net
 from streamtrack.detection.pitch.axes import CANDIDATES, CANDIDATES_HZ, PER_OCTAVE, place_of
 from streamtrack.detection.pitch.periodicity import Correlator, make_correlator, measure_periodicity
-from streamtrack.detection.pitch.regularity import (
-    REGULARITY_MEMORY,
-    RegularityTuning,
-    add_regularity,
-    follow_regularity,
-    hold,
-)
 from streamtrack.detection.pitch.shapes import AGES, FEWEST_CANDIDATES, LABEL_WIDTH
 from streamtrack.detection.pitch.spectra import (
     SPECTRAL_MEMORY,
@@ -37,7 +30,6 @@ HISTORY_STEPS = 18
 """How far back the network's longest frames reach."""
 _PREVIEW_STEPS = 0.6
 """With the decimator's delay this stays within one hop, which chunks of whole hops wait for anyway."""
-_SURE_PROBABILITY = 0.9
 _MOST_ODDS = 12.0
 _NEGLIGIBLE = 12.0
 _UNUSUAL_ODDS = 2.5
@@ -54,15 +46,11 @@ class Listener(NamedTuple):
     correlator: Correlator
     network: net.Network
     memory: Records
-    regularity_tuning: RegularityTuning
-    regularity: Records
     first: int
     """The lowest candidate that is scored."""
     fmin: float
     priors: Singles
     """What is added to each candidate's log odds, whatever the sound."""
-    frame_priors: Singles
-    """Scratch, for the same in one frame."""
     chances: Singles
     """Scratch, with two zeros at each end."""
     places: Floats
@@ -113,12 +101,9 @@ class PitchDetector:
                 correlator=make_correlator(plan.rate),
                 network=net.make_network(net.trained_weights(), 1, first, count),
                 memory=np.zeros(1, SPECTRAL_MEMORY),
-                regularity_tuning=RegularityTuning(),
-                regularity=np.zeros(1, REGULARITY_MEMORY),
                 first=first,
                 fmin=float(plan.fmin),
                 priors=(-_UNUSUAL_ODDS * unusual).astype(np.float32),
-                frame_priors=np.zeros(count, np.float32),
                 chances=np.zeros(count + 4, np.float32),
                 places=np.full(len(AGES), np.nan),
                 logs=logs,
@@ -154,26 +139,17 @@ class PitchDetector:
 @jit(_nrt=False)
 def _listen(state: Listener, tape: Floats, start: int, first_step: int, last_step: int) -> None:
     """``tape`` begins with sample ``start``."""
-    network, memory, regularity = state.network, state.memory[0], state.regularity[0]
+    network, memory = state.network, state.memory[0]
     for step in range(first_step, last_step + 1):
         newest = state.origin + step * state.step_samples + state.preview
         samples, periodicity = tape.reshape(-1)[: newest + 1 - start], net.periodicity_of(network, 0)
-        measure_spectra(state.spectra, memory, samples, net.cells_of(network, 0), network.overall)
-        measure_periodicity(state.correlator, samples, periodicity)
+        voicing = measure_periodicity(state.correlator, samples, periodicity)
+        measure_spectra(state.spectra, memory, samples, voicing, net.cells_of(network, 0), network.overall)
         net.advance(network, 0, step)
         din = din_of(state.spectra, memory)
         for head in range(len(AGES)):
             if step >= AGES[head]:
-                add_regularity(state.regularity_tuning, regularity, head, state.priors, state.frame_priors)
-                place, chance, doubt = likeliest(
-                    net.scores_of(network, 0, head), state.frame_priors, state.chances
-                )
-                hold(regularity, head, round(place), chance)
-                memory["sure"] = chance > _SURE_PROBABILITY
-                if head == 0:
-                    memory["unpitched_steps"] = 0 if chance > 0.5 else memory["unpitched_steps"] + 1
-                    nearest, below_peak = state.first + round(place), memory["peak"] - memory["top"]
-                    follow_regularity(state.regularity_tuning, regularity, periodicity, nearest, below_peak)
+                place, chance, doubt = likeliest(net.scores_of(network, 0, head), state.priors, state.chances)
                 cue = next_cue(state.logs, state.channel, head)
                 cue["issued"], cue["height"] = newest * state.ratio + state.delay, din
                 _fill_cue(state, cue, head, step - AGES[head], place, chance, doubt)

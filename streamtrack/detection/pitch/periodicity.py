@@ -22,12 +22,13 @@ from streamtrack.detection.pitch.axes import (
     make_reading,
     read_peaks,
 )
-from streamtrack.detection.pitch.spectra import load_scaled
+from streamtrack.detection.pitch.spectra import load_scaled, ramp
 
 SPANS_S = (0.008, 0.024)
 LONG_ROW, MAINS_ROW = len(SPANS_S) - 1, len(SPANS_S)
 PERIOD_ROWS = MAINS_ROW + 1
 _LAGS_AT_ONCE = 4 * WIDTH
+_UNVOICED, _VOICED = 0.5, 0.8
 _HEARD_RATE = 8000
 """Above half of this, a sound has more noise than periodicity."""
 _MAINS_PERIOD_S = 0.1
@@ -99,8 +100,11 @@ def _likeness(samples: Floats, count: int, lag: int) -> float:
 
 
 @jit(inner=True, fastmath=True)
-def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -> None:
-    """Fill ``out`` (`PERIOD_ROWS`, candidates). A likeness is twice the correlation over the energies."""
+def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -> float:
+    """Fill ``out`` (`PERIOD_ROWS`, candidates). A likeness is twice the correlation over the energies.
+
+    Returns the *voicing*, from 0 to 1: how far the likeness comes back after it has fallen away.
+    """
     backward, energies, products = correlator.backward, correlator.energies, correlator.products
     scaled, count = correlator.scaled, len(energies) - 1
     load_scaled(samples[len(samples) - len(scaled) :], correlator.ones, scaled)
@@ -127,3 +131,8 @@ def measure_periodicity(correlator: Correlator, samples: Floats, out: Singles) -
     mains = np.float32(2 * max(_likeness(samples, correlator.spans[-1], correlator.mains_lag), 0.0) ** 2)
     for candidate in range(CANDIDATES):
         out[MAINS_ROW, candidate] = mains * _NEAR_MAINS[candidate]
+    least, regained = 1.0, 0.0
+    for candidate in range(CANDIDATES - 1, -1, -1):
+        least = min(least, max(out[LONG_ROW, candidate], 0.0))
+        regained = max(regained, out[LONG_ROW, candidate] - least)
+    return ramp(regained, _UNVOICED, _VOICED)

@@ -25,19 +25,17 @@ _BRISK, _STEADY = 1, 2
 _CONTRAST, _CHANGE, _OVER_FLOOR, _OVER_MEAN, _LASTING = _FRAMES, *range(2 * _FRAMES, 2 * _FRAMES + 4)
 CELL_FEATURES = _LASTING + 1
 """The rows are each frame's level, each frame's contrast with the bins around, and the four named above."""
-OVERALL_FEATURES = 3
+OVERALL_FEATURES = 4
 _PADDING = 1.6
 _SURROUND_CYCLES = 3
 _RANGE = 16.0
 _PEAK_DECAY, _STALE_DECAY = 0.006, 0.05
 _STALE_STEPS, _STALE_BELOW = 200, 7.0
 """A peak is forgotten faster once nothing has come this near to it for so long."""
-_CLICK_HEIGHT, _CLICK_FALL, _CLICK_STEPS = 8.0, 0.8, 20
-"""A click rises this far above the peak, and then falls as far, at this pace and within these steps."""
-_BANG_HEIGHT, _PITCHED_PACE = 4.0, 0.2
-"""A longer one is a bang. It is known by having raised the peak this far without a pitch."""
-_TICK_HEIGHT, _TICK_STEPS = 1.5, 6
-"""During a sure pitch, a smaller rise is a click too, if the level is back within about one frame."""
+_PEAK_RISE, _FIRST_BELOW = 0.4, 4.0
+"""The most that a pitched sound raises the peak in a step, and how far under it a first peak starts."""
+_CLICK_FALL = 8.0
+"""After the level has fallen so far in a step, the past says nothing of what follows."""
 _FLOOR_RISE = 0.015
 _FILLING_STEPS = 12
 _QUIET_LEVEL, _NOISY_LEVEL = -8.0, -5.0
@@ -50,16 +48,8 @@ SPECTRAL_MEMORY = np.dtype(
         ("steps", np.int64),
         ("history_steps", np.int64),  # Since the start or the last click.
         ("stale_steps", np.int64),
-        ("peak", np.float64),
-        ("top", np.float64),  # The highest level of the last step.
-        ("earlier_peak", np.float64),  # From before the last sudden rise.
-        ("risen_step", np.int64),
-        ("ringing", np.bool_),  # That rise was a click, which is still dying away.
-        ("sure", np.bool_),  # The network's last final verdict was a sure pitch. Training never sets it.
-        ("unpitched_steps", np.int64),  # Since its newest one was likely. Training never counts them.
-        ("unpitched_rise", np.float64),  # The part of the peak that no pitch has accounted for.
-        ("unticked_peak", np.float64),
-        ("tick_steps", np.int64),  # Those left in which a small rise may turn out to be a click.
+        ("peak", np.float64),  # Of recent sounds that had a pitch.
+        ("reference", np.float64),  # That, or the last step's highest level if it was higher.
         ("last", np.float32, CELLS),
         ("smoothed", np.float32, CELLS),
         ("floor", np.float32, CELLS),  # The recent minimum of the smoothed level.
@@ -155,45 +145,20 @@ def _top(spectra: Spectra, frame: int, levels: Singles) -> float:
 
 
 @jit(inner=True)
-def _without_tick(memory: np.void, top: float, peak: float) -> float:
-    if memory["tick_steps"]:
-        memory["tick_steps"] -= 1
-        if abs(top - memory["unticked_peak"]) < _TICK_HEIGHT:
-            return max(top, float(memory["unticked_peak"]))
-    elif memory["sure"] and top > memory["peak"] + _TICK_HEIGHT:
-        memory["unticked_peak"], memory["tick_steps"] = memory["peak"], _TICK_STEPS
-    return peak
-
-
-@jit(inner=True)
-def _without_bang(memory: np.void, top: float, peak: float) -> float:
-    rise = max(memory["unpitched_rise"] + peak - memory["peak"], 0.0) if memory["steps"] else 0.0
-    rise *= 1 - _PITCHED_PACE * (memory["unpitched_steps"] == 0)
-    over = memory["unpitched_steps"] > _CLICK_STEPS and min(rise, peak - top) > _BANG_HEIGHT
-    fall = min(rise, peak - top) if over else 0.0
-    memory["unpitched_rise"] = rise - fall
-    return float(peak - fall)
-
-
-@jit(inner=True)
-def _follow_peak(memory: np.void, top: float) -> float:
-    """Returns by how much the peak has risen."""
+def _follow_peak(memory: np.void, top: float, voicing: float) -> float:
+    """Returns by how much the reference has risen. Only a pitch that lasts is remembered, so no bang is."""
     if not memory["steps"]:
-        memory["peak"] = memory["earlier_peak"] = _NOTHING
-    before = float(memory["peak"])
-    memory["stale_steps"] = memory["stale_steps"] + 1 if top < before - _STALE_BELOW else 0
-    peak = max(top, before - (_STALE_DECAY if memory["stale_steps"] > _STALE_STEPS else _PEAK_DECAY))
-    peak = _without_bang(memory, top, _without_tick(memory, top, peak))
-    since = memory["steps"] - memory["risen_step"]
-    if top > before + _CLICK_HEIGHT and not 0 < since < _CLICK_STEPS // 4:
-        memory["earlier_peak"], memory["risen_step"] = before, memory["steps"]
-    fallen = since <= _CLICK_STEPS and top < before - max(_CLICK_HEIGHT, _CLICK_FALL * since)
-    memory["ringing"] = fallen or (memory["ringing"] and memory["earlier_peak"] < top < memory["top"] + 1)
-    if memory["ringing"]:
-        peak, memory["history_steps"] = max(top, memory["earlier_peak"]), 0
-    memory["top"] = top
+        memory["peak"] = memory["reference"] = _NOTHING
+    before, peak = float(memory["reference"]), float(memory["peak"])
+    memory["stale_steps"] = memory["stale_steps"] + 1 if top < peak - _STALE_BELOW else 0
+    peak -= _STALE_DECAY if memory["stale_steps"] > _STALE_STEPS else _PEAK_DECAY
+    if voicing and peak < top:
+        peak = top - _FIRST_BELOW if peak < top - _RANGE else min(top, peak + _PEAK_RISE * voicing)
     memory["peak"] = min(peak, top + _RANGE) if top > _NOTHING / 2 else peak
-    return float(memory["peak"] - before)
+    memory["reference"] = max(top, memory["peak"])
+    if memory["reference"] < before - _CLICK_FALL:
+        memory["history_steps"] = 0
+    return float(memory["reference"] - before)
 
 
 @jit(inner=True, fastmath=True)
@@ -228,17 +193,18 @@ def _add_history(memory: np.void, risen: float, cells: Singles) -> None:
 
 @jit(inner=True, fastmath=True)
 def measure_spectra(
-    spectra: Spectra, memory: np.void, samples: Floats, cells: Singles, overall: Singles
+    spectra: Spectra, memory: np.void, samples: Floats, voicing: float, cells: Singles, overall: Singles
 ) -> None:
     """Once a step, fill ``cells`` (`CELL_FEATURES`, `CELLS`) and ``overall`` from the newest samples."""
     for frame in range(_FRAMES):
         _measure_frame(spectra, frame, samples, cells[frame], cells[_CONTRAST + frame])
     top = _top(spectra, _BRISK, cells[_BRISK])
-    risen = _follow_peak(memory, top)
-    peak = max(memory["peak"], _NOTHING / 2)
+    risen = _follow_peak(memory, top, voicing)
+    peak = max(memory["reference"], _NOTHING / 2)
     overall[0] = max(_top(spectra, 0, cells[0]) - peak, -_RANGE) / 4 + 1
     overall[1] = max(top - peak, -_RANGE) / 4 + 1
     overall[2] = min(memory["steps"] / 100, 1.0)
+    overall[3] = min(peak - memory["peak"], _RANGE) / 8
     for frame in range(_FRAMES):
         levels, contrasts, offset = (
             cells[frame],
