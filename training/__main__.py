@@ -27,8 +27,8 @@ def _keep_freed_memory() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--clips", type=int, default=4500, help="of six seconds each")
-    parser.add_argument("--updates", type=int, default=10_000)
+    parser.add_argument("--clips", type=int, default=7200, help="of six seconds each")
+    parser.add_argument("--updates", type=int, default=20_000)
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_FILE)
     arguments = parser.parse_args()
     _keep_freed_memory()

@@ -14,7 +14,7 @@ from training.sounds.rooms import reverberate, transmit
 from training.sounds.speech import speech
 from training.sounds.voices import voice
 
-SOURCES = {"speech": 0.44, "singing": 0.21, "instrument": 0.25, "buzz": 0.035, "tone": 0.035, "nothing": 0.03}
+SOURCES = {"speech": 0.44, "singing": 0.2, "instrument": 0.24, "buzz": 0.03, "tone": 0.05, "nothing": 0.04}
 PLAYED = ("instrument", "buzz", "tone")
 
 
@@ -29,7 +29,7 @@ class Background(NamedTuple):
 
 
 BACKGROUNDS = (
-    Background(backgrounds.steady_noise, 0.27, (-8, 12)),
+    Background(backgrounds.steady_noise, 0.31, (-9, 11)),
     Background(backgrounds.gusts, 0.06, (-3, 20)),
     Background(backgrounds.knocks, 0.07, (-3, 25)),
     Background(backgrounds.machine, 0.06, (0, 20), alone=False),
