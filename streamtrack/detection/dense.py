@@ -119,7 +119,7 @@ _add_one, _add_three = (vector_operation(partial(_add_rows, count)) for count in
 
 @jit(inner=True)
 def apply_to_vector(layer: Singles, given: Singles, out: Singles) -> None:
-    """The layer's outputs fill whole vectors. Three at once take no longer than one, which waits for its sum."""
+    """The outputs fill whole vectors. Three take no longer than one, which has to wait for each sum."""
     inputs, outputs = len(layer) - 1, layer.shape[1]
     for first in range(0, outputs - 2 * WIDTH, 3 * WIDTH):
         _add_three(layer, inputs, outputs, given, first, out)

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from streamtrack.io.sinks.base import Sink, Update
-from streamtrack.io.sinks.pitch import PAUSE_S
 from streamtrack.io.sinks.provenance import NOTES_MAKER
-from streamtrack.io.sinks.streams import StreamColumns
+from streamtrack.io.sinks.streams import StreamColumns, TimeAxis
 from streamtrack.io.sinks.text import TextTable
 from streamtrack.io.sinks.whole import Spool, whole_file
 from streamtrack.io.stream import Notify, Stream
@@ -74,32 +73,31 @@ class NoteTableSink(_NotesSink):
 
 
 class _ScoreSink(_NotesSink):
-    """Written at the end, on one time axis. A stream whose times would step back goes after the last."""
+    """Written at the end, on one time axis."""
+
+    name: str
 
     def __init__(self, path: Path | None, wall_clock: bool, notify: Notify) -> None:
         super().__init__()
         self._path, self._notify = path, notify
+        self._streams, self._axis = StreamColumns(wall_clock=False), TimeAxis(self.name, notify)
         self._spool: Spool | None = None
-        self._stream: Stream | None = None
-        self._start_s = self._end_s = self._shift_s = 0.0
+        self._start_s = 0.0
 
     def begin(self, stream: Stream, settings: Settings) -> None:
         super().begin(stream, settings)
+        self._streams.begin(stream)
         if self._spool is None:
-            self._spool, self._start_s, self._end_s = Spool(NOTE), stream.start_s, stream.start_s
-        elif stream is not self._stream:
-            self._shift_s = self._end_s + PAUSE_S - stream.start_s if stream.start_s <= self._end_s else 0.0
-        self._stream = stream
+            self._spool, self._start_s = Spool(NOTE), stream.start_s
 
     def write(self, update: Update) -> None:
-        if len(update.smoothed):
-            self._end_s = max(self._end_s, float(update.smoothed.time_s[-1]) + self._shift_s)
+        self._axis.shifts_s(self._streams.number, update.smoothed.time_s, update.smoothed.channel)
         super().write(update)
 
     def _keep(self, notes: list[Note]) -> None:
         assert self._spool
-        columns = note_columns(notes)
-        self._spool.append(columns | {it: columns[it] + self._shift_s for it in ("start_s", "end_s")})
+        columns, shifts_s = note_columns(notes), [self._axis.places[it.channel].shift_s for it in notes]
+        self._spool.append(columns | {it: columns[it] + shifts_s for it in ("start_s", "end_s")})
 
     def close(self) -> None:
         super().close()
@@ -117,6 +115,8 @@ class _ScoreSink(_NotesSink):
 
 class MidiSink(_ScoreSink):
     """Each note goes to its nearest key. Its velocity is by its loudness beside that of the loudest."""
+
+    name = "midi"
 
     def _save(self, file: IO[bytes], parts: dict[str, list[Note]]) -> None:
         import mido  # Every output loads this module, and only this one needs the library.
@@ -147,8 +147,11 @@ class MidiSink(_ScoreSink):
 class TextGridSink(_ScoreSink):
     """An interval tier for each part, in Praat's long text format. Its intervals must leave no gaps."""
 
+    name = "textgrid"
+
     def _save(self, file: IO[bytes], parts: dict[str, list[Note]]) -> None:
-        end_s = max([self._end_s, self._start_s + 1 / _TICKS_PER_S, *(it[-1].end_s for it in parts.values())])
+        ends_s = [it.time_s for it in self._axis.places.values()] + [it[-1].end_s for it in parts.values()]
+        end_s = max([self._start_s + 1 / _TICKS_PER_S, *ends_s])
         span, tiers = f"xmin = {float(self._start_s)!r}\nxmax = {end_s!r}\n", parts or {"": []}
         text = f'File type = "ooTextFile"\nObject class = "TextGrid"\n\n{span}'
         text += f"tiers? <exists>\nsize = {len(tiers)}\nitem []:\n"

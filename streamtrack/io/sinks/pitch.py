@@ -8,17 +8,13 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from streamtrack.arrays import Floats, Indices
 from streamtrack.errors import SettingsError
 from streamtrack.io.sinks.base import Sink, Update
-from streamtrack.io.sinks.streams import StreamColumns
+from streamtrack.io.sinks.streams import StreamColumns, TimeAxis
 from streamtrack.io.sinks.text import LineFile
 from streamtrack.io.sinks.whole import Spool, whole_file
 from streamtrack.io.stream import Notify, Stream
 from streamtrack.settings import Settings
-
-PAUSE_S = 1.0
-"""Between two streams that are laid end to end."""
 
 
 class Point(NamedTuple):
@@ -33,8 +29,8 @@ class Point(NamedTuple):
 class _PitchSink(Sink):
     """Of several channels, the one that was locked for longest is written when all have been heard.
 
-    These formats have one time axis, on which Praat drops a point that repeats a time. So a stream whose
-    times would step back is moved to after the one before it, and a comment marks where each stream begins.
+    These formats have one time axis, on which Praat drops a point that repeats a time. A comment marks where
+    each stream begins on it.
     """
 
     name: str
@@ -45,8 +41,7 @@ class _PitchSink(Sink):
         self._lines: LineFile | None = None
         self._locked: Counter[int] = Counter()
         self._start_s = self._end_s = 0.0
-        self._newest: dict[int, Point] = {}
-        """By channel."""
+        self._axis = TimeAxis(self.name, notify)
         self._written_stream = 0
 
     def begin(self, stream: Stream, settings: Settings) -> None:
@@ -74,9 +69,9 @@ class _PitchSink(Sink):
             return
         signed_hz = np.where(rows.frequency_hz > 0, np.where(rows.locked, 1, -1) * rows.frequency_hz, 0.0)
         time_s = self._streams.unix_time_s(rows.time_s) if self._streams.wall_clock else rows.time_s
-        if self._streams.wall_clock and not self._newest:
+        if self._streams.wall_clock and not self._axis.places:
             self._start_s = self._end_s = float(time_s[0])
-        shift_s = self._shifts_s(time_s, rows.channel)
+        shift_s = self._axis.shifts_s(self._streams.number, time_s, rows.channel)
         columns = time_s + shift_s, signed_hz, np.full(len(rows), self._streams.number), shift_s
         if self._lines is not None:
             own = rows.channel == min(self._locked)
@@ -86,21 +81,6 @@ class _PitchSink(Sink):
             self._spool.append(dict(zip(Point._fields, columns, strict=True)) | {"channel": rows.channel})
             self._locked.update(rows.channel[signed_hz > 0].tolist())
             self._end_s = max(self._end_s, float(columns[0].max()))
-
-    def _shifts_s(self, time_s: Floats, channels: Indices) -> Floats:
-        """What to add to each time, so that those of every channel go on rising."""
-        shifts_s, stream = np.zeros(len(time_s)), self._streams.number
-        for channel in set(channels.tolist()):
-            own, before = channels == channel, self._newest.get(channel)
-            first_s, last_s = time_s[own][[0, -1]].tolist()
-            shift_s = before.shift_s if before and before.stream == stream else 0.0
-            if before and before.stream != stream and first_s <= before.time_s:
-                shift_s = before.time_s + PAUSE_S - first_s
-                self._notify(
-                    f"warning: {self.name} has one time axis; adding {shift_s:g} s to stream {stream}"
-                )
-            shifts_s[own], self._newest[channel] = shift_s, Point(last_s + shift_s, 0.0, stream, shift_s)
-        return shifts_s
 
     def _comment(self, mark: str, point: Point) -> str:
         """A line for the first point of a later stream, and otherwise nothing."""

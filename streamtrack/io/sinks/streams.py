@@ -1,16 +1,19 @@
-"""The columns that files add to rows: which stream a row is of, and its time on the wall clock."""
+"""How one file holds several streams: with added columns, or end to end on one time axis."""
 
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.arrays import Floats, Indices
 from streamtrack.io.sinks.base import Update
-from streamtrack.io.stream import Stream, first_sample_time
+from streamtrack.io.stream import Notify, Stream, first_sample_time
 
 Columns = dict[str, NDArray[Any]]
+_PAUSE_S = 1.0
+"""Between two streams that are laid end to end."""
 
 
 class StreamColumns:
@@ -50,3 +53,35 @@ class StreamColumns:
         if self._numbered:
             columns = columns | {"stream": np.full(len(time_s), self.number)}
         return columns | {"unix_time_s": self.unix_time_s(time_s)} if self.wall_clock else columns
+
+
+class Place(NamedTuple):
+    """Where a channel's newest row is on a time axis, and what was added to its stream's own times."""
+
+    stream: int
+    time_s: float
+    shift_s: float
+
+
+class TimeAxis:
+    """A stream whose times would step back is moved to after the one before it."""
+
+    def __init__(self, format_name: str, notify: Notify) -> None:
+        self._format_name, self._notify = format_name, notify
+        self.places: dict[int, Place] = {}
+        """By channel."""
+
+    def shifts_s(self, stream: int, time_s: Floats, channels: Indices) -> Floats:
+        """What to add to the time of each of the next rows."""
+        shifts_s = np.zeros(len(time_s))
+        for channel in set(channels.tolist()):
+            own, before = channels == channel, self.places.get(channel)
+            first_s, last_s = time_s[own][[0, -1]].tolist()
+            shift_s = before.shift_s if before and before.stream == stream else 0.0
+            if before and before.stream != stream and first_s <= before.time_s:
+                shift_s = before.time_s + _PAUSE_S - first_s
+                self._notify(
+                    f"warning: {self._format_name} has one time axis; adding {shift_s:g} s to stream {stream}"
+                )
+            shifts_s[own], self.places[channel] = shift_s, Place(stream, last_s + shift_s, shift_s)
+        return shifts_s
