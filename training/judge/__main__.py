@@ -17,7 +17,7 @@ from streamtrack.detection.planning import VERDICT
 from streamtrack.streaming import confidence
 from training.judge.hearings import Examples, hear_case
 
-SIZES = {"candidates": (evidence.EVIDENCE, 96, 48, VERDICT), "tracks": (confidence.EVIDENCE, 48, 32, 1)}
+SIZES = {"candidates": (evidence.EVIDENCE, 96, 48, VERDICT), "tracks": (confidence.EVIDENCE, 48, 48, 1)}
 ROUNDS = (0.01, 0.02, 0.07, 0.25, 0.65)
 """Each one's share of the cases. What the tracker asks depends on the weights, so the first are short."""
 _KEPT_ROUNDS = {"candidates": 3, "tracks": 2}

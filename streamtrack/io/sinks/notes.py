@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from streamtrack.io.sinks.base import Sink, Update
 from streamtrack.io.sinks.provenance import NOTES_MAKER
-from streamtrack.io.sinks.streams import StreamColumns, TimeAxis
+from streamtrack.io.sinks.streams import Splice, StreamColumns
 from streamtrack.io.sinks.text import TextTable
 from streamtrack.io.sinks.whole import Spool, whole_file
 from streamtrack.io.stream import Notify, Stream
@@ -80,7 +80,7 @@ class _ScoreSink(_NotesSink):
     def __init__(self, path: Path | None, wall_clock: bool, notify: Notify) -> None:
         super().__init__()
         self._path, self._notify = path, notify
-        self._streams, self._axis = StreamColumns(wall_clock=False), TimeAxis(self.name, notify)
+        self._streams, self._splice = StreamColumns(wall_clock=False), Splice(self.name, notify)
         self._spool: Spool | None = None
         self._start_s = 0.0
 
@@ -91,12 +91,12 @@ class _ScoreSink(_NotesSink):
             self._spool, self._start_s = Spool(NOTE), stream.start_s
 
     def write(self, update: Update) -> None:
-        self._axis.shifts_s(self._streams.number, update.smoothed.time_s, update.smoothed.channel)
+        self._splice.shifts_s(self._streams.number, update.smoothed.time_s, update.smoothed.channel)
         super().write(update)
 
     def _keep(self, notes: list[Note]) -> None:
         assert self._spool
-        columns, shifts_s = note_columns(notes), [self._axis.places[it.channel].shift_s for it in notes]
+        columns, shifts_s = note_columns(notes), [self._splice.places[it.channel].shift_s for it in notes]
         self._spool.append(columns | {it: columns[it] + shifts_s for it in ("start_s", "end_s")})
 
     def close(self) -> None:
@@ -150,7 +150,7 @@ class TextGridSink(_ScoreSink):
     name = "textgrid"
 
     def _save(self, file: IO[bytes], parts: dict[str, list[Note]]) -> None:
-        ends_s = [it.time_s for it in self._axis.places.values()] + [it[-1].end_s for it in parts.values()]
+        ends_s = [it.time_s for it in self._splice.places.values()] + [it[-1].end_s for it in parts.values()]
         end_s = max([self._start_s + 1 / _TICKS_PER_S, *ends_s])
         span, tiers = f"xmin = {float(self._start_s)!r}\nxmax = {end_s!r}\n", parts or {"": []}
         text = f'File type = "ooTextFile"\nObject class = "TextGrid"\n\n{span}'

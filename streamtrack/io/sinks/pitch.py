@@ -10,7 +10,7 @@ import numpy as np
 
 from streamtrack.errors import SettingsError
 from streamtrack.io.sinks.base import Sink, Update
-from streamtrack.io.sinks.streams import StreamColumns, TimeAxis
+from streamtrack.io.sinks.streams import Splice, StreamColumns
 from streamtrack.io.sinks.text import LineFile
 from streamtrack.io.sinks.whole import Spool, whole_file
 from streamtrack.io.stream import Notify, Stream
@@ -41,7 +41,7 @@ class _PitchSink(Sink):
         self._lines: LineFile | None = None
         self._locked: Counter[int] = Counter()
         self._start_s = self._end_s = 0.0
-        self._axis = TimeAxis(self.name, notify)
+        self._splice = Splice(self.name, notify)
         self._written_stream = 0
 
     def begin(self, stream: Stream, settings: Settings) -> None:
@@ -69,9 +69,9 @@ class _PitchSink(Sink):
             return
         signed_hz = np.where(rows.frequency_hz > 0, np.where(rows.locked, 1, -1) * rows.frequency_hz, 0.0)
         time_s = self._streams.unix_time_s(rows.time_s) if self._streams.wall_clock else rows.time_s
-        if self._streams.wall_clock and not self._axis.places:
+        if self._streams.wall_clock and not self._splice.places:
             self._start_s = self._end_s = float(time_s[0])
-        shift_s = self._axis.shifts_s(self._streams.number, time_s, rows.channel)
+        shift_s = self._splice.shifts_s(self._streams.number, time_s, rows.channel)
         columns = time_s + shift_s, signed_hz, np.full(len(rows), self._streams.number), shift_s
         if self._lines is not None:
             own = rows.channel == min(self._locked)

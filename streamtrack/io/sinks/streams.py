@@ -55,7 +55,7 @@ class StreamColumns:
         return columns | {"unix_time_s": self.unix_time_s(time_s)} if self.wall_clock else columns
 
 
-class Place(NamedTuple):
+class SplicedRow(NamedTuple):
     """Where a channel's newest row is on a time axis, and what was added to its stream's own times."""
 
     stream: int
@@ -63,12 +63,12 @@ class Place(NamedTuple):
     shift_s: float
 
 
-class TimeAxis:
+class Splice:
     """A stream whose times would step back is moved to after the one before it."""
 
     def __init__(self, format_name: str, notify: Notify) -> None:
         self._format_name, self._notify = format_name, notify
-        self.places: dict[int, Place] = {}
+        self.places: dict[int, SplicedRow] = {}
         """By channel."""
 
     def shifts_s(self, stream: int, time_s: Floats, channels: Indices) -> Floats:
@@ -83,5 +83,5 @@ class TimeAxis:
                 self._notify(
                     f"warning: {self._format_name} has one time axis; adding {shift_s:g} s to stream {stream}"
                 )
-            shifts_s[own], self.places[channel] = shift_s, Place(stream, last_s + shift_s, shift_s)
+            shifts_s[own], self.places[channel] = shift_s, SplicedRow(stream, last_s + shift_s, shift_s)
         return shifts_s
