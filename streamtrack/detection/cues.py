@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtrack.arrays import Indices, Records
+from streamtrack.arrays import Indices, Records, lazy_zeros
 from streamtrack.compiler.jit import jit
 
 CUE = np.dtype(
@@ -41,7 +41,7 @@ class CueLogs(NamedTuple):
 
 def make_logs(channels: int, sources: int, tracks: int) -> CueLogs:
     return CueLogs(
-        np.zeros((channels, sources, 2 * MOST_UNREAD * tracks), CUE), np.zeros((channels, sources), np.int64)
+        lazy_zeros((channels, sources, 2 * MOST_UNREAD * tracks), CUE), np.zeros((channels, sources), np.int64)
     )
 
 

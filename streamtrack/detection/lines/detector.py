@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from streamtrack.arrays import lazy_zeros
 from streamtrack.compiler.jit import shortcut
 from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.plan import Choice, Plan, allowed_band
@@ -76,7 +77,7 @@ class LineDetector:
             logs=logs,
             span=np.array([start, start]),
             samples=self._tape.samples[0],
-            planes=np.zeros((channels, PLANES * len(layout.open)), np.float32),
+            planes=lazy_zeros((channels, PLANES * len(layout.open)), np.float32),
             frames=np.zeros((channels, rungs), FRAME),
             pasts=np.zeros((channels, rungs), PAST),
             pitches=np.zeros((channels, int(listens)), PITCH),
