@@ -41,7 +41,8 @@ class CueLogs(NamedTuple):
 
 def make_logs(channels: int, sources: int, tracks: int) -> CueLogs:
     return CueLogs(
-        lazy_zeros((channels, sources, 2 * MOST_UNREAD * tracks), CUE), np.zeros((channels, sources), np.int64)
+        lazy_zeros((channels, sources, 2 * MOST_UNREAD * tracks), CUE),
+        np.zeros((channels, sources), np.int64),
     )
 
 

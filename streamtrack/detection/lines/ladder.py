@@ -17,7 +17,9 @@ from streamtrack.detection.lines.gate import follow_gate
 from streamtrack.detection.lines.memory import (
     BEHIND,
     Surroundings,
+    count_lines,
     is_background,
+    merges_lines,
     recent_peak,
     remember,
     remember_pitch,
@@ -144,11 +146,13 @@ def _look(ladder: Ladder, scene: Surroundings, channel: int, index: int, stride:
         peaks = ladder.peaks[: find_peaks(layout, rung, frame, planes, ladder.scratch.places, ladder.peaks)]
         frame["purity"] = place_slow_line(samples, rung["bin_hz"], peaks, ladder.scratch.means)
         remember(rung, frame, peaks, scene.pasts[index])
+        likely = 0
         for turn in range(scene.tracks):
             last = _take_best(ladder, scene, channel, index, peaks, turn)
-            best = max(best, last)
+            best, likely = max(best, last), likely + (last > _VOTING_ODDS)
             if last < 0:
                 break
+        count_lines(frame, scene.pasts[index], likely)
     return best, last
 
 
@@ -222,7 +226,8 @@ def _take_best(
     if odds > _SURE_ODDS and power > recent_peak(layout, scene, end):
         scene.peak[0], scene.peak[1] = power, end
     least = max(_VOTING_ODDS, standing_odds(layout, scene, end, index + 1, hz, 1 / window_s) - _OUTVOTED_ODDS)
-    if odds > least and not is_background(layout, scene, end, power):
+    merged = merges_lines(scene, index, ladder.ballots[channel]["scale"])
+    if odds > least and not (merged or is_background(layout, scene, end, power)):
         scene.peak[2] = end if power > recent_peak(layout, scene, end) - BEHIND else scene.peak[2]
         vote(ladder.freedom, ladder.ballots[channel], ladder.best_verdict, index, turn, cue)
     return odds

@@ -24,6 +24,7 @@ PAST = np.dtype(
         ("power", np.float64),
         ("plain", np.float64),  # How many plain peaks there are.
         ("verdict", np.float64, 3),  # The log odds, the frequency and the power of the likeliest candidate.
+        ("lines", np.float64, 2),  # How many were likely, and the slow mean of that.
         # The rest have a quick and a slow memory.
         *((name, np.float64, 2) for name in ("present", "flickers", "jumps", "moves", "loudest", "level")),
     ]
@@ -103,6 +104,18 @@ def is_background(layout: LadderLayout, scene: Surroundings, end: int, power: fl
     paused = end - scene.peak[2] < _PAUSE_WINDOWS * layout.rungs[scene.usual]["length"]
     heard = len(scene.pitch) > 0 and (paused or scene.pitch[0]["sure"][1] > _HEARD_SHARE)
     return bool(heard and power < recent_peak(layout, scene, end) - BEHIND)
+
+
+@jit(inner=True)
+def count_lines(frame: np.void, past: np.void, count: int) -> None:
+    past["lines"][0] = count
+    past["lines"][1] += (count - past["lines"][1]) / min(frame["seen"], MEMORY_FRAMES[1])
+
+
+@jit(inner=True)
+def merges_lines(scene: Surroundings, index: int, own: int) -> bool:
+    """Whether a rung sees fewer than ``own`` has lately, as in a crossing. Their beats then mislead it."""
+    return bool(max(scene.pasts[index]["lines"][0], 1) < scene.pasts[own]["lines"][1] - 0.5)
 
 
 @jit(inner=True)
