@@ -79,12 +79,9 @@ def measure(recordings, seed):
         at_least(0.8, "Shafts with only a band, held"): right,
         at_most(0.03, "Shafts with only a band, locked elsewhere"): wrong,
         at_least(0.4, "A tanker, locked"): share_of_time(tanker, tanker.locked),
-        at_least(0.6, "A tanker, share of locked rows on a listed line"): on_a_line.mean()
+        at_least(0.85, "A tanker, share of locked rows on a listed line"): on_a_line.mean()
         if len(on_a_line)
         else 0.0,
-        at_least(0.85, "A tanker, share of locked time on a listed line"): np.average(
-            on_a_line, weights=np.gradient(tanker.time_s)[tanker.locked]
-        ),
         at_most(24, "A bat's eleven calls, targets listed"): len(calls["start_s"]),
         at_most(6, "A bat's eleven loudest targets, the longest in ms"): 1000 * lengths_s.max(initial=0),
     }

@@ -95,6 +95,13 @@ def test_a_weak_slow_line_is_locked_within_seconds():
     assert live.frequency_hz == pytest.approx(700, abs=0.5)
 
 
+def test_rows_keep_coming_when_a_weak_line_needs_a_long_window():
+    rate, hz = 2000, np.full(30 * 2000, 300.0)
+    rows, _ = stream(noisy(tone(hz, rate), rate, -17, seed=0), rate, [rate])
+    assert np.diff(rows.time_s).max() < 0.11
+    assert rows.locked.mean() > 0.6
+
+
 @pytest.mark.parametrize("onset_s", [4.0, 4.5, 5.0])
 def test_a_faint_line_does_not_hide_a_brief_loud_one_outside_its_band(onset_s):
     rate, time_s = 16_000, np.arange(6 * 16_000) / 16_000

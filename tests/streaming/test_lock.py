@@ -55,6 +55,10 @@ def test_crossing_chirps_keep_their_tracks():
     assert all(keeps_identity(seed, harmonics=1, fmin=200, fmax=2500)[0] for seed in range(200, 205))
 
 
+def test_the_beats_of_a_crossing_do_not_swap_tracks_that_were_given_no_band():
+    assert np.mean([keeps_identity(seed)[0] for seed in range(200, 220)]) >= 0.95
+
+
 def test_tracks_begin_and_end_on_their_own():
     steady, brief = tone(np.full(len(TIME_S), 700.0), RATE), tone(np.full(len(TIME_S), 1900.0), RATE)
     samples = noisy(steady + brief * (np.abs(TIME_S - 1.5) < 0.5), RATE, 10, seed=1)
