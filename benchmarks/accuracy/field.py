@@ -82,6 +82,6 @@ def measure(recordings, seed):
         at_least(0.85, "A tanker, share of locked rows on a listed line"): on_a_line.mean()
         if len(on_a_line)
         else 0.0,
-        at_most(24, "A bat's eleven calls, targets listed"): len(calls["start_s"]),
+        at_most(15, "A bat's eleven calls, targets listed"): len(calls["start_s"]),
         at_most(6, "A bat's eleven loudest targets, the longest in ms"): 1000 * lengths_s.max(initial=0),
     }

@@ -39,7 +39,6 @@ def measure(seed):
             np.median([rmse_hz(stream(it.samples, RATE, [RATE], **ROWS, **BAND)[0], it) for it in draws])
         )
     return figures | {
-        at_least(0.5, "The paper's signal, least share locked"): min(shares),
-        at_least(0.6, "The paper's signal, mean share locked"): np.mean(shares),
+        at_least(0.6, "The paper's signal, least share locked"): min(shares),
         at_most(0.3, "The paper's signal with its band, RMSE"): np.exp(np.log(banded_hz).mean()),
     }

@@ -32,4 +32,6 @@ _PRIORS = {
 
 
 def prior_of(settings: Settings) -> Prior:
-    return _PRIORS.get(settings.preset, Prior())
+    """The line that ``start_hz`` points at is wanted, however far it is behind others."""
+    prior = _PRIORS.get(settings.preset, Prior())
+    return prior if settings.start_hz is None else prior._replace(foreground=False)

@@ -89,7 +89,7 @@ def test_a_cleaner_tone_is_followed_better():
 
 def test_a_weak_slow_line_is_locked_within_seconds():
     rate, hz = 8000, np.full(6 * 8000, 700.0)
-    _, live = stream(noisy(tone(hz, rate), rate, -17, seed=0), rate, [800])
+    _, live = stream(noisy(tone(hz, rate), rate, -17, seed=0), rate, [800], hop=0.1)
     live = live[live.time_s > 4]
     assert live.locked.all()
     assert live.frequency_hz == pytest.approx(700, abs=0.5)

@@ -62,7 +62,7 @@ def test_the_beats_of_a_crossing_do_not_swap_tracks_that_were_given_no_band():
 def test_tracks_begin_and_end_on_their_own():
     steady, brief = tone(np.full(len(TIME_S), 700.0), RATE), tone(np.full(len(TIME_S), 1900.0), RATE)
     samples = noisy(steady + brief * (np.abs(TIME_S - 1.5) < 0.5), RATE, 10, seed=1)
-    rows = streamtrack.track(samples, RATE, tracks=2, harmonics=1, fmin=200, fmax=2500)
+    rows = streamtrack.track(samples, RATE, tracks=2, harmonics=1, fmin=200, fmax=2500, hop=0.01)
     first, second = (rows[rows.locked & (rows.track == track)] for track in (0, 1))
     assert len(first) > 290
     assert first.frequency_hz == pytest.approx(700, abs=10)

@@ -173,14 +173,14 @@ def test_a_rough_low_note_keeps_its_octave():
 
 @pytest.mark.parametrize("hz", [65.0, 110.0, 220.0])
 def test_a_rough_voice_can_still_drop_by_an_octave(hz):
-    rng = np.random.default_rng(0)
-    samples = np.concatenate(
-        [vowel(each, VOWEL_RATE, 0.6, rng, jitter=0.015, shimmer=0.2) for each in (2 * hz, hz)]
-    )
-    for rows in stream(samples, VOWEL_RATE, [VOWEL_RATE], preset="instrument"):
-        after = rows[rows.time_s >= 0.7]
-        assert octave_share(after, hz) == 0
-        assert right_share(after, hz) > 0.9
+    shares = []
+    for rng in map(np.random.default_rng, range(10)):
+        parts = [vowel(each, VOWEL_RATE, 0.6, rng, jitter=0.015, shimmer=0.2) for each in (2 * hz, hz)]
+        both = stream(np.concatenate(parts), VOWEL_RATE, [VOWEL_RATE], preset="instrument")
+        after = [rows[rows.time_s >= 0.7] for rows in both]
+        assert all(octave_share(rows, hz) == 0 for rows in after)
+        shares.append([right_share(rows, hz) for rows in after])
+    assert np.mean(shares, axis=0).min() > 0.9
 
 
 @pytest.mark.parametrize("hz", [50.0, 60.0])

@@ -21,7 +21,7 @@ def calls(*sweeps_hz, pause_s=0.5):
 @pytest.mark.parametrize("weaker_db", [0, 10])
 @pytest.mark.parametrize("event", ["crossing", "gap", "fade"])
 def test_ids_are_kept_through(event, weaker_db):
-    outcomes = [targets.judge(targets.make_scene(event, weaker_db, seed), **PAIR) for seed in range(500, 510)]
+    outcomes = [targets.judge(targets.make_scene(event, weaker_db, seed), **PAIR) for seed in range(500, 540)]
     mean = targets.Outcome(*np.mean(outcomes, axis=0))
     assert min(mean.kept, mean.live_kept) >= 0.9 and mean.agreement > 0.95
 

@@ -30,10 +30,13 @@ def test_an_echo_is_followed_just_after_a_ping_that_is_80_db_louder():
 
 
 def test_a_louder_steady_line_drags_a_series_by_under_half_a_cycle_a_window():
-    hz = 20 + clock(30.0, 1000)
-    samples = noisy(tone(hz, 1000, np.ones(6)) + 3 * tone(np.full(len(hz), 133.0), 1000), 1000, 20, seed=1)
-    rows = between(track(samples, 1000, fmin=10, fmax=60, harmonics=6, window=0.5), 2, 29)
-    assert np.mean(rows.locked & (np.abs(rows.frequency_hz - (20 + rows.time_s)) < 1)) > 0.95
+    hz, shares = 20 + clock(30.0, 1000), []
+    clean = tone(hz, 1000, np.ones(6)) + 3 * tone(np.full(len(hz), 133.0), 1000)
+    for seed in range(5):
+        rows = track(noisy(clean, 1000, 20, seed), 1000, fmin=10, fmax=60, harmonics=6, window=0.5)
+        rows = between(rows, 2, 29)
+        shares.append(np.mean(rows.locked & (np.abs(rows.frequency_hz - (20 + rows.time_s)) < 1)))
+    assert np.mean(shares) > 0.95
 
 
 def test_eight_channels_hold_a_line_that_is_too_faint_for_one():

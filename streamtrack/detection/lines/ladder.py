@@ -226,7 +226,7 @@ def _take_best(
     if odds > _SURE_ODDS and power > recent_peak(layout, scene, end):
         scene.peak[0], scene.peak[1] = power, end
     least = max(_VOTING_ODDS, standing_odds(layout, scene, end, index + 1, hz, 1 / window_s) - _OUTVOTED_ODDS)
-    merged = merges_lines(scene, index, ladder.ballots[channel]["scale"])
+    merged = merges_lines(scene, rung, index, ladder.ballots[channel]["scale"], hz)
     if odds > least and not (merged or is_background(layout, scene, end, power)):
         scene.peak[2] = end if power > recent_peak(layout, scene, end) - BEHIND else scene.peak[2]
         vote(ladder.freedom, ladder.ballots[channel], ladder.best_verdict, index, turn, cue)

@@ -7,7 +7,8 @@ import numpy as np
 
 from streamtrack.arrays import Floats, Records, Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.detection.lines.peaks import PLAIN_HEIGHT
+from streamtrack.conditioning.priors import NOTE, PITCHED_BANDS_HZ
+from streamtrack.detection.lines.peaks import FEWEST_CYCLES, PLAIN_HEIGHT
 from streamtrack.detection.lines.rungs import LadderLayout
 
 MEMORY_FRAMES = (8, 64)
@@ -16,6 +17,7 @@ _ECHO_WINDOWS = 48
 BEHIND = 3.0
 """A line whose log power is this far below that memory may be only a background."""
 _HEARD_SHARE, _PAUSE_WINDOWS = 0.1, 10
+_FIRST_STEPS, _HIGHEST_PITCH_HZ = 8, PITCHED_BANDS_HZ[NOTE][1]
 _NOTHING = -1e4
 
 PAST = np.dtype(
@@ -113,9 +115,17 @@ def count_lines(frame: np.void, past: np.void, count: int) -> None:
 
 
 @jit(inner=True)
-def merges_lines(scene: Surroundings, index: int, own: int) -> bool:
-    """Whether a rung sees fewer than ``own`` has lately, as in a crossing. Their beats then mislead it."""
-    return bool(max(scene.pasts[index]["lines"][0], 1) < scene.pasts[own]["lines"][1] - 0.5)
+def merges_lines(scene: Surroundings, rung: np.void, index: int, own: int, hz: float) -> bool:
+    """Whether a rung sees fewer than ``own`` has lately, or cannot part the harmonics of a likely pitch.
+
+    Their beats then pass for one quick line at ``hz``. Until the network has heard enough, any pitch may be.
+    """
+    merges = max(scene.pasts[index]["lines"][0], 1) < scene.pasts[own]["lines"][1] - 0.5
+    for pitch in scene.pitch:
+        untold = 0 < pitch["read"] < _FIRST_STEPS and hz < _HIGHEST_PITCH_HZ
+        unresolved = pitch["odds"] > 0 and pitch["hz"] < FEWEST_CYCLES * rung["bin_hz"]
+        merges |= index < scene.usual and (untold or unresolved)
+    return bool(merges)
 
 
 @jit(inner=True)

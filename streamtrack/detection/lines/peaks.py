@@ -15,7 +15,7 @@ PLAIN_HEIGHT, _LEAST_RUN = 2.3, 6.0
 MOST_PEAKS, MOST_CANDIDATES = 32, 6
 BETWEEN = (1 / 2, 3 / 2, 2 / 3, 4 / 3, 5 / 2)
 """Multiples of a fundamental at which a line suggests a lower one."""
-_FEWEST_CYCLES = 2.5
+FEWEST_CYCLES = 2.5
 """Harmonics that are closer than this many bins are not seen apart."""
 _CLAIMED_CYCLES = 1.0
 
@@ -185,7 +185,7 @@ def propose(
         for tooth in range(layout.orders if peak["free"] else 0):
             order = layout.teeth[tooth]
             hz = peak["hz"] / order
-            resolved = tooth == 0 or abs(hz) > _FEWEST_CYCLES * rung["bin_hz"]
+            resolved = tooth == 0 or abs(hz) > FEWEST_CYCLES * rung["bin_hz"]
             if resolved and (rung["wraps"] or is_allowed(bands_hz, hz, rung["bin_hz"] / order / 8)):
                 first = min(tooth, 1) if index == loudest else 3 if index == second else 4
                 _rank(

@@ -22,7 +22,7 @@ REST = np.dtype(
     ],
     align=True,
 )
-_CALMING_FRAMES, _DOZING_FRAMES = 12, 3
+_DOZING_FRAMES, _CALMING_FRAMES, _STEADY_FRAMES = 3, 12, 48
 _PAUSE_FRAMES = 100
 """For how long a sound may stop."""
 _LOUDER = 0.7
@@ -35,7 +35,7 @@ def awake(rest: np.void, own: int, pitched: bool, rungs: int) -> tuple[int, int,
     if rest["calm"] < 1:  # The far shorter rungs cost the most, and doze first.
         return near if rest["sure"] >= _DOZING_FRAMES else 0, rungs, 0
     if pitched or rest["sure"] >= _CALMING_FRAMES:
-        return own, own + 1, SKIPPED_OCTAVES * (pitched or rest["slow"])
+        return own, own + 1, SKIPPED_OCTAVES * (pitched or (rest["slow"] and rest["sure"] >= _STEADY_FRAMES))
     return near, min(own + LONGER_RUNGS + 1, rungs), 0
 
 
