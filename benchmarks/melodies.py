@@ -90,7 +90,7 @@ def print_scores(name, melodies, preset):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--recordings", type=Path)
-    parser.add_argument("--seeds", nargs=2, type=int, default=(2, 2), metavar=("FIRST", "COUNT"))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(4, 4), metavar=("FIRST", "COUNT"))
     arguments = parser.parse_args()
     print(
         "| Melodies | F-measure | With an event | Median delay, s | 90th percentile |\n|---|---|---|---|---|"

@@ -91,10 +91,12 @@ def test_alarms_are_logged_published_and_summed_up_in_a_batch(command, launch):
     assert [event["time_s"] for event in events] == pytest.approx([1, 2, 2, 3], abs=0.06)
     assert [event["since_s"] for event in events] == pytest.approx([1, 1, 2, 2], abs=0.06)
     assert {event["start_s"] for event in events} == {0}
-    assert (events[1]["limit"], events[1]["value"]) == pytest.approx((1200, 1500), rel=0.03)
     assert {alarm["cause"] for alarm in listed} == {"frequency", "lock"}
     said = process.communicate(timeout=PATIENCE_S)[1]
     assert "alarm: the frequency is above 1200 Hz" in said and "alarm over: there was no lock" in said
+    rows = rows_of(Path("a.csv").read_text())
+    furthest_hz = rows["frequency_hz"][rows["confidence"] >= 0.5].max()
+    assert (events[1]["limit"], events[1]["value"]) == pytest.approx((1200, furthest_hz))
     summary = command(f"batch in.wav -o tracks -j 1 {flags}").out
     assert "alarm: the frequency is above 1200 Hz" in summary and "(and 1 more)" in summary
 
