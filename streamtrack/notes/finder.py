@@ -23,7 +23,7 @@ _NEAR = 1.5
 _LEAST_VIBRATO = 0.003
 """As a share of the frequency, which is 5 cents."""
 _SEMITONES = 12 / math.log(2)
-_READ = ("channel", "track", "time_s", "locked", "frequency_hz", "rate_hz_s", "amplitude", "target")
+_READ = ("channel", "track", "time_s", "locked", "frequency_hz", "rate_hz_s", "amplitude", "snr_db", "target")
 
 
 class Note(NamedTuple):
@@ -94,6 +94,7 @@ class NoteFinder:
         hz: float,
         rate_hz_s: float,
         amplitude: float,
+        snr_db: float,
         target: int,
     ) -> Iterator[Turn]:
         part = self._parts.get(key) or self._parts.setdefault(key, _Part(time_s))
@@ -107,7 +108,8 @@ class NoteFinder:
         if not locked:
             return
         weight_s = weight_of(hop_s, _SEMITONES * rate_hz_s / hz if math.isfinite(rate_hz_s) else 0.0)
-        moment = Moment(time_s, note_number(hz, self.a4_hz), 20 * math.log10(amplitude), weight_s, target)
+        level_db = 20 * math.log10(amplitude)
+        moment = Moment(time_s, note_number(hz, self.a4_hz), level_db, level_db - snr_db, weight_s, target)
         if part.tone:
             part.tone.append(moment)
             if later := part.tone.split():
@@ -127,7 +129,7 @@ class NoteFinder:
 
     def _describe(self, key: tuple[int, int], tone: Tone) -> Note:
         """A row stands for the time from half a hop before it to half a hop after."""
-        time_s, pitch, level_db, weight_s, _ = np.array(tone.moments).T
+        time_s, pitch, level_db, _, weight_s, _ = np.array(tone.moments).T
         median = np.quantile(pitch, 0.5, weights=weight_s, method="inverted_cdf")
         mean = float(np.average(pitch, weights=weight_s * (np.abs(pitch - median) < _NEAR)))
         half_s = float(np.diff(time_s).min(initial=_PAUSE_S)) / 2

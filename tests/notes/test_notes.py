@@ -68,6 +68,14 @@ def test_a_tune_gives_its_notes_and_one_that_is_struck_again_is_a_new_one():
     assert not notes["vibrato_cents"].any()
 
 
+def test_a_ringing_string_that_is_plucked_again_is_a_new_note_though_it_is_hardly_louder():
+    since_s = np.tile(clock(NOTE_S), 4)
+    samples = sound(np.full(len(since_s), 57), np.exp(-since_s / 0.6))
+    scrape = 0.03 * np.exp(-since_s / 0.01) * np.random.default_rng(1).standard_normal(len(since_s))
+    notes = track(samples + np.pad(scrape, round(SILENCE_S * RATE)), RATE, preset="instrument").notes()
+    np.testing.assert_allclose(notes["start_s"], STARTS_S[:4], atol=0.04)
+
+
 def test_semitones_that_are_sung_in_one_breath_are_notes():
     keys = [60, 61, 62, 61, 59]
     pitch = np.convolve(np.pad(np.repeat(keys, 4000), 400, "edge"), np.ones(801) / 801, "valid")
