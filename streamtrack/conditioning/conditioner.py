@@ -220,9 +220,8 @@ def _condition(
     )
     _hold(samples, held, filled, into_tile)
     for channel in range(len(out)):
-        result = out[channel, start:stop]
-        decimate(held.samples[channel], held.present[channel], resampling, result)
-        filter_in_place(filters.sections, filters.memory[channel], result)
+        decimate(held.samples[channel], held.present[channel], resampling, out[channel, start:stop])
+    filter_in_place(filters.sections, filters.memory, out, start, stop)
 
 
 @cache

@@ -59,37 +59,61 @@ def delay_s(response: Response, hz: float) -> float:
     return total * (1 + tangent**2) / (2 * response.rate)
 
 
+@jit(inner=True, fastmath={"contract"}, forceinline=True)
+def _real_step(
+    gains: tuple[float, float, float, float, float], value: float, first: float, second: float
+) -> tuple[float, float, float]:
+    """The output and the next memory. A missing sample changes nothing."""
+    b0, first_gain, second_gain, a1, a2 = gains
+    if value != value:
+        return value, first, second
+    output = b0 * value + first
+    output = output if abs(output) > RESIDUE * abs(value) else 0.0
+    return output, (first_gain * value + second) - a1 * first, second_gain * value - a2 * first
+
+
 @jit(inner=True, fastmath={"contract"})
-def filter_in_place(sections: Complexes, memory: Complexes, samples: Floats) -> None:
-    """Run the sections over one channel's ``samples`` (n, 1 or 2), passing over missing ones."""
-    for section in range(len(sections)):
-        b0, b1, b2, a1, a2 = sections[section]
-        first, second = memory[section]
-        if samples.shape[1] == 1:
-            # The output is substituted into the recursion, which then need not wait for it.
-            first_real, second_real = first.real, second.real
-            first_gain, second_gain = b1.real - a1.real * b0.real, b2.real - a2.real * b0.real
-            for index in range(len(samples)):
-                value = samples[index, 0]
-                if value == value:
-                    output = b0.real * value + first_real
-                    samples[index, 0] = output if abs(output) > RESIDUE * abs(value) else 0.0
-                    first_real, second_real = (
-                        (first_gain * value + second_real) - a1.real * first_real,
-                        second_gain * value - a2.real * first_real,
-                    )
-            first, second = complex(first_real), complex(second_real)
-        else:
-            turn = -0.5 / b0.real * b1
-            for index in range(len(samples)):
-                pair = complex(samples[index, 0], samples[index, 1])
-                if pair == pair:
-                    passed = b0 * pair + first
-                    first = (b1 * pair + second) - a1 * passed
-                    second = b2 * pair - a2 * passed
-                    if abs(passed.real) + abs(passed.imag) < RESIDUE * (abs(pair.real) + abs(pair.imag)):
-                        passed = 0j
-                    samples[index, 0], samples[index, 1] = passed.real, passed.imag
-                else:  # The mixer goes on turning the DC.
-                    first, second = first * turn, second * turn
-        memory[section, 0], memory[section, 1] = first, second
+def _filter_reals(section: Complexes, memories: tuple[Complexes, ...], ones: Floats, others: Floats) -> None:
+    """Each sample has to wait for the last, so two channels take no longer than one. They may be the same."""
+    b0, b1, b2, a1, a2 = section[0].real, section[1].real, section[2].real, section[3].real, section[4].real
+    # The output is substituted into the recursion, which then need not wait for it.
+    gains, (own, other) = (b0, b1 - a1 * b0, b2 - a2 * b0, a1, a2), memories
+    first, second, third, fourth = own[0].real, own[1].real, other[0].real, other[1].real
+    for index in range(len(ones)):
+        output, first, second = _real_step(gains, ones[index], first, second)
+        others[index], third, fourth = _real_step(gains, others[index], third, fourth)
+        ones[index] = output
+    own[0], own[1], other[0], other[1] = first, second, third, fourth
+
+
+@jit(inner=True, fastmath={"contract"})
+def _filter_pairs(section: Complexes, memory: Complexes, samples: Floats) -> None:
+    (b0, b1, b2, a1, a2), (first, second) = section, memory
+    turn = -0.5 / b0.real * b1
+    for index in range(len(samples)):
+        pair = complex(samples[index, 0], samples[index, 1])
+        if pair == pair:
+            passed = b0 * pair + first
+            first = (b1 * pair + second) - a1 * passed
+            second = b2 * pair - a2 * passed
+            if abs(passed.real) + abs(passed.imag) < RESIDUE * (abs(pair.real) + abs(pair.imag)):
+                passed = 0j
+            samples[index, 0], samples[index, 1] = passed.real, passed.imag
+        else:  # The mixer goes on turning the DC.
+            first, second = first * turn, second * turn
+    memory[0], memory[1] = first, second
+
+
+@jit(inner=True)
+def filter_in_place(sections: Complexes, memory: Complexes, samples: Floats, start: int, stop: int) -> None:
+    """Run the sections over part of ``samples`` (channels, n, 1 or 2), passing over missing ones."""
+    real = samples.shape[2] == 1
+    for channel in range(0, len(samples), 1 + real):
+        other = min(channel + 1, len(samples) - 1)
+        for index, section in enumerate(sections):
+            if real:
+                ones, others = samples[channel].reshape(-1), samples[other].reshape(-1)
+                memories = memory[channel, index], memory[other, index]
+                _filter_reals(section, memories, ones[start:stop], others[start:stop])
+            else:
+                _filter_pairs(section, memory[channel, index], samples[channel, start:stop])

@@ -29,11 +29,6 @@ class ConditionedTape:
         self.start, self.end = first - history, first
         """The index of the array's first sample, and the one after the newest."""
 
-    def reserve(self, count: int) -> None:
-        """Make room for ``count`` samples at once, which costs less than growing to it."""
-        self._extend(count, self.start)
-        self.end -= count
-
     def append(self, samples: NDArray[Any], keep_from: int) -> None:
         """Take (n, channels) input samples. This may move `start`, or replace `samples`."""
         count = self.conditioner.outputs_for(len(samples))
@@ -54,6 +49,8 @@ class ConditionedTape:
             kept = self.samples[:, :, start - self.start : self.end - self.start]
             if (size := kept.shape[2] * 3 // 2 + count + _SPARE_SAMPLES) > room:
                 self.samples = np.empty((layers, channels, size + size // 4, parts))
-            self.samples[:, :, : kept.shape[2]], self.start = kept, start
+            for row in np.ndindex(layers, channels):  # NumPy copies several rows that overlap twice.
+                self.samples[row].reshape(-1)[: kept[row].size] = kept[row].reshape(-1)
+            self.start = start
         self.end += count
         return self.end - count - self.start
