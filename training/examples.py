@@ -14,7 +14,8 @@ from streamtrack.conditioning.conditioner import Conditioner
 from streamtrack.conditioning.plan import Plan, make_plan
 from streamtrack.conditioning.priors import NOTE, PITCHED_BANDS_HZ, VOICE
 from streamtrack.detection.pitch.axes import CANDIDATES, place_of
-from streamtrack.detection.pitch.detector import HISTORY_STEPS, preview_samples, scored_run
+from streamtrack.detection.pitch.detector import HISTORY_STEPS, preview_samples
+from streamtrack.detection.pitch.ear import scored_run
 from streamtrack.detection.pitch.periodicity import (
     PERIOD_ROWS,
     Correlator,
@@ -96,9 +97,13 @@ def condition(samples: Floats, plan: Plan, pitch_hz: Floats) -> Clip:
 
 
 def draw_take(seed: tuple[int, ...]) -> tuple[Sound, Plan]:
-    """A scene, at a random input rate and with the band of a preset or of a user. A few miss samples."""
     rng = np.random.default_rng(seed)
-    kind, (samples, pitch_hz) = scene(rng)
+    return record(rng, *scene(rng))
+
+
+def record(rng: Generator, kind: str, sound: Sound) -> tuple[Sound, Plan]:
+    """At a random input rate and with the band of a preset or of a user. A few miss samples."""
+    samples, pitch_hz = sound
     narrow = 0.15 if kind in PLAYED and kind != "tone" else 0.65
     band_hz = PITCHED_BANDS_HZ[VOICE if chance(rng, narrow) else NOTE]
     if chance(rng, 0.1):

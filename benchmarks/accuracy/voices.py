@@ -14,9 +14,9 @@ from benchmarks.accuracy.scenes import SCENES, in_scene
 from benchmarks.signals import stream
 
 FLOORS = {
-    ("singing", "voice"): (0.933, 0.909),
+    ("singing", "voice"): (0.938, 0.915),
     ("singing", "auto"): (0.930, 0.907),
-    ("speech", "voice"): (0.761, 0.698),
+    ("speech", "voice"): (0.771, 0.708),
     ("speech", "auto"): (0.750, 0.689),
 }
 """Of the mean F1 over the scenes, smoothed and live."""

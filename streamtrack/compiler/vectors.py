@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import config, types
+from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
@@ -123,6 +124,20 @@ class Cursor:
 
     def store(self, vector: Vector) -> None:
         self.builder.store(vector.value, self._as_vector(vector.value.type.count), align=4)
+
+
+def sum_scaled_rows(
+    vectors: int, initial: Cursor, rows: Cursor, stride: Any, factors: Cursor, count: Any, out: Cursor
+) -> None:
+    """Store ``initial`` plus each of ``count`` rows times its factor. A row is so many ``vectors`` long."""
+    builder, places = rows.builder, range(0, vectors * WIDTH, WIDTH)
+    sums = [cgutils.alloca_once_value(builder, (initial + place).load().value) for place in places]
+    with cgutils.for_range(builder, count) as loop:
+        row, factor = rows + builder.mul(loop.index, stride), (factors + loop.index).broadcast()
+        for place, total in zip(places, sums, strict=True):
+            builder.store((Vector(builder, builder.load(total)) + (row + place).load() * factor).value, total)
+    for place, total in zip(places, sums, strict=True):
+        (out + place).store(Vector(builder, builder.load(total)))
 
 
 def vector_operation(write: Callable[..., None]) -> Callable[..., None]:

@@ -12,7 +12,15 @@ from numba.core import cgutils
 
 from streamtrack.arrays import Indices, Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, aligned, register_lanes, vector_operation
+from streamtrack.compiler.vectors import (
+    WIDTH,
+    Cursor,
+    Vector,
+    aligned,
+    register_lanes,
+    sum_scaled_rows,
+    vector_operation,
+)
 
 BLOCK, _LONG_BLOCK = 4, 8 if register_lanes() == 8 else 6
 """Outputs that are summed together. With 256-bit registers, more than six would not fit."""
@@ -103,15 +111,8 @@ def _add_rows(
     count: int, layer: Cursor, inputs: Any, outputs: Any, given: Cursor, first: Any, out: Cursor
 ) -> None:
     """Sum the bias and what each input gives, for ``count`` vectors of outputs from ``first`` on."""
-    builder, places = layer.builder, range(0, count * WIDTH, WIDTH)
-    biases = layer + first + builder.mul(inputs, outputs)
-    sums = [cgutils.alloca_once_value(builder, (biases + place).load().value) for place in places]
-    with cgutils.for_range(builder, inputs) as loop:
-        row, value = layer + first + builder.mul(loop.index, outputs), (given + loop.index).broadcast()
-        for place, total in zip(places, sums, strict=True):
-            builder.store((Vector(builder, builder.load(total)) + (row + place).load() * value).value, total)
-    for place, total in zip(places, sums, strict=True):
-        (out + first + place).store(Vector(builder, builder.load(total)))
+    biases = layer + first + layer.builder.mul(inputs, outputs)
+    sum_scaled_rows(count, biases, layer + first, outputs, given, inputs, out + first)
 
 
 _add_one, _add_three = (vector_operation(partial(_add_rows, count)) for count in (1, 3))
@@ -125,6 +126,12 @@ def apply_to_vector(layer: Singles, given: Singles, out: Singles) -> None:
         _add_three(layer, inputs, outputs, given, first, out)
     for first in range(outputs - outputs % (3 * WIDTH), outputs, WIDTH):
         _add_one(layer, inputs, outputs, given, first, out)
+
+
+@jit(inner=True)
+def rectify(values: Singles) -> None:
+    for index in range(len(values)):
+        values[index] = max(values[index], np.float32(0))
 
 
 @vector_operation

@@ -1,8 +1,8 @@
 """The judge: the probability that a candidate is the wanted signal's fundamental, from its evidence.
 
-It is a small network with two sets of weights. One judges the candidates that a spectrum proposes, and says
-what plan would suit them. The other judges a running track, from those verdicts and from its filter.
-``python -m training.judge`` trains both.
+It is a small network with three sets of weights. One judges the candidates that a spectrum proposes, and says
+what plan would suit them. The others judge a running track by its filter and its cues, which are those
+verdicts or the pitch network's. ``python -m training.judge`` trains them all.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
 from streamtrack.compiler.vectors import WIDTH
-from streamtrack.detection.dense import apply_to_vector, padded
+from streamtrack.detection.dense import apply_to_vector, padded, rectify
 
 WEIGHTS_FILE = Path(__file__).with_name("judge.npz")
 LAYERS = 3
@@ -59,7 +59,7 @@ def _packaged() -> dict[str, Singles]:
 
 
 def make_judge(name: str, dockets: int) -> Judge:
-    """``name`` is ``candidates`` or ``tracks``."""
+    """``name`` is ``candidates``, ``tracks`` or ``pitches``."""
     weights = Training.weights or _packaged()
     layers = tuple(padded(weights[f"{name} {number}"], WIDTH) for number in range(LAYERS))
     inputs, kept = len(layers[0]) - 1, (dockets, Training.kept)
@@ -100,8 +100,7 @@ def decide(judge: Judge, docket: int, time_s: float, hz: float, window_s: float)
     for number in range(LAYERS - 1):
         apply_to_vector(judge.layers[number], given, judge.hidden[number])
         given = judge.hidden[number]
-        for unit in range(len(given)):
-            given[unit] = max(given[unit], np.float32(0))
+        rectify(given)
     apply_to_vector(judge.layers[-1], given, judge.verdict)
     return float(judge.verdict[0]) if whole else -math.inf
 

@@ -201,7 +201,9 @@ def is_settled(freedom: Freedom, ballot: np.void) -> bool:
     """Whether no part of the plan is in doubt."""
     if ballot["kind"] != LINE:
         return bool(ballot["kinds"][LINE] < _LOST)
-    settled = ballot["outside"] < _LOST and not (freedom.kind and ballot["kinds"][LINE] < _UNTRIED)
+    # Near the usual time scale, the plan's own rung can tell a note from a line.
+    far = abs(ballot["scale"] - freedom.usual) > 1
+    settled = ballot["outside"] < _LOST and not (freedom.kind and far and ballot["kinds"][LINE] < _UNTRIED)
     return bool(settled and not (freedom.scale and _support(freedom, ballot, ballot["scale"]) < 0.5))
 
 

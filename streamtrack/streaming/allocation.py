@@ -143,7 +143,7 @@ def make_state(
     plan: Plan, adapter: Adapter, reader: Reader, highpass: Response, first_ids: Indices, id_stride: int
 ) -> EngineState:
     """The state of the reader's channels, with every track parked. ``first_ids`` is (channels, tracks)."""
-    count = len(reader.channels)
+    count, pitch_cues = len(reader.channels), reader.first_source < PITCH_SOURCES
     structure, spec = adapter.structure, _make_spec(plan, adapter)
     ring, tracks = ring_blocks(plan), structure.tracks
     channels = ChannelRings(
@@ -194,8 +194,8 @@ def make_state(
         orders=np.array(plan.orders, float),
         adapter=adapter.callback,
         reader=reader,
-        judge=make_judge("tracks", DOCKETS),
-        pitch_cues=reader.first_source < PITCH_SOURCES,
+        judge=make_judge("pitches" if pitch_cues else "tracks", DOCKETS),
+        pitch_cues=pitch_cues,
         foreground=prior_of(plan.settings).foreground,
         id_stride=id_stride,
         cues=cues,

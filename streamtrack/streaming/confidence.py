@@ -25,9 +25,9 @@ from streamtrack.filters.rings import (
 from streamtrack.streaming.hearing import NO_ODDS, nearest_cue
 from streamtrack.streaming.levels import foreseen_share
 
-EVIDENCE = 100
-DOCKETS, FIRST_PITCH_DOCKET = 4, 2
-"""Training keeps live and smoothed rows apart, and those that follow the pitch network."""
+EVIDENCE = 99
+DOCKETS = 2
+"""Training keeps live and smoothed rows apart."""
 _CUE_STEPS, _LEVEL_STEPS, _FARTHEST_STEPS = (-8, -5, -3, -2, -1, 0, 1, 2, 4, 7), (-4, -1, 1, 2, 4), 8
 """Where the judge looks, in steps from the row."""
 _SEMITONE = 0.058
@@ -197,11 +197,11 @@ def track_odds(
     glide = abs(estimate.rate_hz_s) * spec.window_s / unit_hz
     testify(judge, math.log(0.003 + estimate.std_hz / unit_hz) / 2 + 1, math.log(0.02 + glide) / 2)
     testify(judge, math.log1p(min(hz * spec.window_s, 64.0)) - 2, min(newest - block / step, 10.0) / 5)
-    testify(judge, 1.0 * case.pitch_cues, 1.0 * case.foreground, 1.0 * case.adapting, 1.0 * (spec.tracks > 1))
+    testify(judge, 1.0 * case.foreground, 1.0 * case.adapting, 1.0 * (spec.tracks > 1))
     testify(judge, math.log(spec.harmonics), math.log1p(min(block / step / STEPS_PER_WINDOW, 30.0)) / 2)
     cue, before = case.cues[own % len(case.cues), 0], case.cues[(own - 1) % len(case.cues), 0]
     moved = min(abs(cue["hz"] - before["hz"]) / unit_hz, 2.0)
     testify(judge, 2 * cue["doubt"] * case.pitch_cues, moved * case.pitch_cues)
     _tell_floor(spec, case, channel, estimate)
-    docket = FIRST_PITCH_DOCKET * case.pitch_cues + (head - block >= step)
+    docket = int(head - block >= step)
     return decide(judge, docket, case.origin_s + block * spec.block_s, estimate.hz, spec.window_s)

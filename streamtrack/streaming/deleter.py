@@ -37,6 +37,7 @@ def open_step(tracks: Tracks, frame: int) -> None:
             confirm(target, cue)
             if target["held"] and miss_of(spec, target, cue) >= 1:
                 give_up(target, tracks.id_stride)
+        target["odds"] = odds
         if odds > _SEEN_ODDS:
             sight(target, hz, rate_hz_s)
         else:

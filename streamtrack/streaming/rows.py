@@ -101,8 +101,10 @@ def write_rows(
         row["rate_hz_s"] = rate_hz_s
         row["amplitude"] = np.sqrt(square)
         row["snr_db"] = 10 * math.log10(snr)
-        estimate = Estimate(track, block, hz + late_hz, slope * spread, rate_hz_s, square)
-        row["confidence"] = probability(
-            track_odds(spec, case, channel, estimate, head, head // spec.blocks_per_step)
-        )
+        if block == head and block % spec.blocks_per_step == 0:  # The step has just had its verdict.
+            odds = target_at(spec, case, block + 1, track)["odds"]
+        else:
+            estimate = Estimate(track, block, hz + late_hz, slope * spread, rate_hz_s, square)
+            odds = track_odds(spec, case, channel, estimate, head, head // spec.blocks_per_step)
+        row["confidence"] = probability(odds)
         row["target"] = target_at(spec, case, block, track)["id"]

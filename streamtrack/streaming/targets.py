@@ -18,6 +18,7 @@ TARGET = np.dtype(
         ("missing", np.int64),  # Those since it last was.
         ("hz", np.float64),  # Where it was then.
         ("rate_hz_s", np.float64),
+        ("odds", np.float64),  # The verdict on its track as the frame's step began.
         ("agreed", np.float64, 2),  # The recent means of the odds of the cues that were on its line.
         ("astray", np.float64),  # That of its distance from them, in standard deviations and with its sign.
         ("confirmed", np.float64, 3),  # The last likely one's power, the floor under it and its age in steps.

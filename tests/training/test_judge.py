@@ -20,7 +20,7 @@ def test_a_case_depends_on_its_seed_alone():
 @pytest.mark.parametrize("name", SIZES)
 def test_fitting_what_the_tracker_asked_gives_a_judge_that_tells_right_from_wrong(name):
     packaged = dict(np.load(WEIGHTS_FILE))
-    heard = [part for number in range(12) for part in hear_case(packaged, (9, number))[name]]
+    heard = [part for number in range(12) for part in hear_case(packaged, (9, number)).get(name, ())]
     examples = Examples(*map(np.concatenate, zip(*heard, strict=True)))
     layers, values = fit(examples, SIZES[name], 40, 0)[0], examples.evidence
     for layer in layers:

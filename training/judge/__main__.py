@@ -17,10 +17,11 @@ from streamtrack.detection.planning import VERDICT
 from streamtrack.streaming import confidence
 from training.judge.hearings import Examples, hear_case
 
-SIZES = {"candidates": (evidence.EVIDENCE, 96, 48, VERDICT), "tracks": (confidence.EVIDENCE, 48, 48, 1)}
+_TRACK_SIZES = confidence.EVIDENCE, 48, 48, 1
+SIZES = {"candidates": (evidence.EVIDENCE, 96, 48, VERDICT), "tracks": _TRACK_SIZES, "pitches": _TRACK_SIZES}
 ROUNDS = (0.01, 0.02, 0.07, 0.25, 0.65)
 """Each one's share of the cases. What the tracker asks depends on the weights, so the first are short."""
-_KEPT_ROUNDS = {"candidates": 3, "tracks": 2}
+_KEPT_ROUNDS = {"candidates": 3, "tracks": 2, "pitches": 2}
 _EPOCHS = 12
 
 
@@ -40,7 +41,10 @@ def train(cases: int, seed: int, rounds: tuple[float, ...] = ROUNDS) -> dict[str
             heard.append(list(pool.map(partial(hear_case, weights), seeds, chunksize=20)))
             for name, sizes in SIZES.items():
                 parts = [
-                    part for kept in heard[-_KEPT_ROUNDS[name] :] for case in kept for part in case[name]
+                    part
+                    for kept in heard[-_KEPT_ROUNDS[name] :]
+                    for case in kept
+                    for part in case.get(name, ())
                 ]
                 examples = Examples(*map(np.concatenate, zip(*parts, strict=True)))
                 layers, loss = fit(examples, sizes, _EPOCHS, seed)

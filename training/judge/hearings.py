@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 import streamtrack
@@ -11,7 +12,6 @@ from streamtrack.arrays import Singles
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
 from streamtrack.detection.judge import Judge, Training
 from streamtrack.detection.planning import ODDS
-from streamtrack.streaming.confidence import FIRST_PITCH_DOCKET
 from training.judge.cases import Case, draw_case
 
 _KEPT = 160
@@ -24,11 +24,13 @@ class Examples(NamedTuple):
     verdicts: Singles
 
 
-def _examples(
-    case: Case, judge: Judge, docket: int, count: int, of_tracks: bool, rng: np.random.Generator
-) -> Examples:
+def _examples(case: Case, name: str, judge: Judge, docket: int, count: int, rng: Generator) -> Examples:
     chosen = rng.permutation(min(judge.hearing.counts[docket], _KEPT))[:count]
-    subjects, pitch_cues = judge.hearing.subjects[docket, chosen], of_tracks and docket >= FIRST_PITCH_DOCKET
+    subjects, of_tracks, pitch_cues = (
+        judge.hearing.subjects[docket, chosen],
+        name != "candidates",
+        name == "pitches",
+    )
     verdicts = np.fmax.reduce([truth.verdicts(subjects, of_tracks, pitch_cues) for truth in case.truths])
     known = ~np.isnan(verdicts[:, ODDS])
     return Examples(
@@ -37,8 +39,8 @@ def _examples(
 
 
 def hear_case(weights: dict[str, Singles], seed: tuple[int, ...]) -> dict[str, list[Examples]]:
-    """Examples for each of the two judges. A case whose random settings are refused gives none."""
-    case, rng, found = draw_case(seed), np.random.default_rng(seed), {"candidates": [], "tracks": []}  # type: ignore[var-annotated]
+    """Examples for each set of weights. A case whose random settings are refused gives none."""
+    case, rng, found = draw_case(seed), np.random.default_rng(seed), dict[str, list[Examples]]()
     Training.weights, Training.kept, Training.judges = weights, _KEPT, (judges := [])  # type: ignore[var-annotated]
     try:
         streamtrack.Tracker(case.rate, **case.settings).process(case.samples)
@@ -46,13 +48,13 @@ def hear_case(weights: dict[str, Singles], seed: tuple[int, ...]) -> dict[str, l
         return found
     finally:
         Training.weights, Training.kept, Training.judges = None, 0, None
-    rows = sum(judge.hearing.counts.sum() for name, judge in judges if name == "tracks")
+    rows = sum(judge.hearing.counts.sum() for name, judge in judges if name != "candidates")
     for name, judge in judges:
         for docket in np.flatnonzero(judge.hearing.counts).tolist():
             share = _TRACKS_PER_CASE * judge.hearing.counts[docket] / max(rows, 1)
             # Noise seldom proposes anything. It keeps more than its share, since its false alarms add up.
             frames = STEPS_PER_WINDOW * len(case.samples) / case.rate / judge.hearing.subjects[docket, 0, 2]
             count = math.ceil(_CANDIDATES_PER_RUNG * min(judge.hearing.counts[docket] / frames, 1) ** 0.5)
-            count = round(share * (1 + (docket >= FIRST_PITCH_DOCKET))) if name == "tracks" else count
-            found[name].append(_examples(case, judge, docket, count, name == "tracks", rng))
+            count = count if name == "candidates" else round(share * (1 + (name == "pitches")))
+            found.setdefault(name, []).append(_examples(case, name, judge, docket, count, rng))
     return found

@@ -1,7 +1,9 @@
 """One clip: a voice or an instrument, where it is, and what else is heard."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable
+from copy import deepcopy
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -16,6 +18,7 @@ from training.sounds.voices import voice
 
 SOURCES = {"speech": 0.44, "singing": 0.2, "instrument": 0.24, "buzz": 0.03, "tone": 0.05, "nothing": 0.04}
 PLAYED = ("instrument", "buzz", "tone")
+Prop = TypeVar("Prop")
 
 
 class Background(NamedTuple):
@@ -55,10 +58,28 @@ def _source(rng: Generator, kind: str) -> Sound:
     return melody(rng) if kind == "instrument" else speech(rng)
 
 
-def scene(rng: Generator) -> tuple[str, Sound]:
-    """The kind of source, and the clip. The pitch is that of the source as it was before any echo."""
+class Props:
+    """Sources and backgrounds, which take the longest to make. A ``reused`` share are earlier ones again."""
+
+    def __init__(self, reused: float = 0.0) -> None:
+        self._reused, self._made = reused, defaultdict[Hashable, deque[Any]](lambda: deque(maxlen=12))
+
+    def draw(self, rng: Generator, make: Callable[..., Prop], *arguments: str) -> Prop:
+        made = self._made[make, arguments]
+        if self._reused and made and chance(rng, self._reused):
+            return cast(Prop, deepcopy(made[rng.integers(len(made))]))
+        made.append(make(rng, *arguments))
+        return cast(Prop, deepcopy(made[-1]))
+
+
+def scene(rng: Generator, props: Props | None = None, quiet: bool = False) -> tuple[str, Sound]:
+    """The kind of source, and the clip. The pitch is that of the source as it was before any echo.
+
+    A ``quiet`` source has none of the `BACKGROUNDS`.
+    """
+    props = props or Props()
     kind = str(rng.choice(list(SOURCES), p=list(SOURCES.values())))
-    samples, pitch_hz = _source(rng, kind)
+    samples, pitch_hz = props.draw(rng, _source, kind)
     if chance(rng, 0.3 if kind == "tone" else 0.7):  # Even a close microphone hears some of the room.
         samples = reverberate(rng, samples, close=chance(rng, 0.5))
     samples = unit(samples)
@@ -67,13 +88,13 @@ def scene(rng: Generator) -> tuple[str, Sound]:
     # A note under other notes is no more the source than they are, so instruments get quieter company.
     played = kind in PLAYED
     quieter_db = 6 if played else 0
-    if kind == "nothing" or chance(rng, shares.sum() * (0.6 if played else 1)):
+    if kind == "nothing" or (not quiet and chance(rng, shares.sum() * (0.6 if played else 1))):
         for extra_db in (0, 10)[: 1 + chance(rng, 0.15)]:
             background = choices[rng.choice(len(choices), p=shares / shares.sum())]
             below_db = rng.uniform(*background.below_db) + extra_db + quieter_db * (not background.alone)
             if background.make in _LIKE_NOTES:
                 pitch_hz[: np.argmax(pitch_hz > 0)] = np.nan
-            samples += from_db(-below_db) * unit(background.make(rng))
+            samples += from_db(-below_db) * unit(props.draw(rng, background.make))
     if kind == "tone" and chance(rng, 0.5):
         samples += from_db(-rng.uniform(-5, 30)) * backgrounds.steady_noise(rng)
     elif chance(rng, 0.6 if kind == "tone" else 0.9):

@@ -51,9 +51,8 @@ class LineDetector:
     ) -> None:
         passband, layout = lay_out(settings, first.sample_rate, first.iq, longest)
         channels, rungs, start = len(logs.counts), len(layout.rungs), math.ceil(first_input / passband.ratio)
-        self._settings, self._longest = settings, int(layout.rungs["length"][-1])
+        self._settings = settings
         self._tape = ConditionedTape(passband, channels, first_input, start, 0)
-        self._tape.reserve(3 * self._longest // 2)
         self.longest_piece = int(MOST_UNREAD * shortest_step(layout) * passband.ratio)
         usual_s, judge = float(first.settings.window), make_judge("candidates", rungs)
         usual = int(np.abs(np.log(layout.rungs["bin_hz"] * usual_s)).argmin())
@@ -65,7 +64,7 @@ class LineDetector:
             ),
             judge=judge,
             scratch=Scratch(
-                make_fft(self._longest),
+                make_fft(int(layout.rungs["length"][-1])),
                 np.zeros((4, layout.rungs["width"].max()), np.float32),
                 np.zeros(layout.rungs["width"].max(), np.int64),
                 np.zeros(BLOCKS),
@@ -85,7 +84,8 @@ class LineDetector:
             ballots=first_ballots(channels, usual, NOTE if listens else LINE),
             climbs=np.zeros(channels, CLIMB),
         )
-        ladder.climbs["end"], ladder.climbs["peak"] = start, (-math.inf, start, start)
+        ladder.climbs["end"] = ladder.climbs["oldest"] = start
+        ladder.climbs["peak"] = -math.inf, start, start
         self._ladder: Any = Packed(ladder)
         for channel in range(channels):
             self.adopt(channel, first)
@@ -95,7 +95,7 @@ class LineDetector:
         return int(self._ladder.fields.ballots["scale"][channel])
 
     def take(self, samples: NDArray[Any]) -> None:
-        self._tape.append(samples, self._tape.end - self._longest)
+        self._tape.append(samples, self._oldest())
 
     def advance(self, may_change: bool) -> int | None:
         """Search what has been taken. If a plan changes, stop, and return the input position at which."""
@@ -132,5 +132,8 @@ class LineDetector:
         """Search the end of the stream, with frames up to about twice ``window_s`` long."""
         layout = self._ladder.fields.layout
         count = min(math.ceil(2 * window_s * layout.rate), MOST_UNREAD * shortest_step(layout))
-        self._tape.finish(count, self._tape.end - self._longest)
+        self._tape.finish(count, self._oldest())
         self.advance(may_change=False)
+
+    def _oldest(self) -> int:
+        return min(self._ladder.fields.climbs["oldest"].tolist())  # type: ignore[no-any-return]

@@ -26,7 +26,15 @@ from streamtrack.detection.lines.memory import (
     standing_odds,
 )
 from streamtrack.detection.lines.peaks import claim, find_peaks, propose
-from streamtrack.detection.lines.rest import REST, SKIPPED_OCTAVES, awake, follow_calm
+from streamtrack.detection.lines.rest import (
+    KEPT_OCTAVES,
+    REST,
+    SHORTER_RUNGS,
+    SKIPPED_OCTAVES,
+    awake,
+    follow_calm,
+    wake,
+)
 from streamtrack.detection.lines.rungs import LadderLayout
 from streamtrack.detection.lines.slow import place_slow_line
 from streamtrack.detection.lines.spectrum import Scratch, analyse, planes_of
@@ -45,6 +53,7 @@ _SAME_CYCLES = 0.15
 CLIMB = np.dtype(
     [
         ("end", np.int64),  # The index after the last sample that has been looked at.
+        ("oldest", np.int64),  # No frame reaches back beyond this index.
         ("changed", np.bool_),  # The plan changed there, and the ladder waits until that has been seen to.
         ("peak", np.float64, 3),  # That of `Surroundings`.
         ("rest", REST),
@@ -89,10 +98,10 @@ def climb(ladder: Ladder, end: int, may_change: bool) -> int:
         scene = pinned(
             Surroundings(ladder.planes[channel], *memories, freedom.usual, freedom.tracks, ladder.iq)
         )
-        ballot = ladder.ballots[channel]
+        ballot, rest = ladder.ballots[channel], state["rest"]
         while not state["changed"]:
             pitched = ballot["kind"] != LINE and len(scene.pitch) > 0
-            lowest, stop, octaves = awake(state["rest"], ballot["scale"], pitched, freedom.rungs)
+            lowest, stop, octaves = awake(rest, ballot["scale"], pitched, freedom.rungs)
             # Rows are held back only for as long as the usual time scale needs.
             octaves = min(octaves, max(freedom.usual + SKIPPED_OCTAVES - lowest, 0))
             step = ladder.layout.rungs[lowest]["length"] // STEPS_PER_WINDOW << octaves
@@ -103,14 +112,20 @@ def climb(ladder: Ladder, end: int, may_change: bool) -> int:
             _hear_pitch(ladder, channel)
             for index in range(lowest, stop):
                 length = ladder.layout.rungs[index]["length"]
-                if heard < length or heard % (length // STEPS_PER_WINDOW):
+                if state["end"] - length < state["oldest"] or heard % (length // STEPS_PER_WINDOW):
                     break
                 best, last = _look(ladder, scene, channel, index, 1 << octaves)
                 voted |= best > _VOTING_ODDS
+                if index == ballot["scale"] - SHORTER_RUNGS:
+                    rest["sure_sooner"] = rest["sure_sooner"] + 1 if last > _SURE_ODDS else 0
                 if index == ballot["scale"]:
                     _settle(ladder, scene, channel, last, pitched)
+            resting = stop == lowest + 1 and not pitched
+            kept = min(lowest + KEPT_OCTAVES if resting else freedom.rungs, freedom.rungs - 1)
+            state["oldest"] = max(state["oldest"], state["end"] - ladder.layout.rungs[kept]["length"])
             if voted and may_change and count_votes(freedom, ballot):
-                state["changed"], state["rest"]["calm"], state["rest"]["sure"] = True, 0.0, 0
+                state["changed"] = True
+                wake(rest)
         if state["changed"] and (earliest < 0 or state["end"] < earliest):
             earliest = state["end"]
     return earliest

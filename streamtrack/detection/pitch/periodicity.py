@@ -8,11 +8,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import cgutils
 
 from streamtrack.arrays import Floats, Indices, Singles
 from streamtrack.compiler.jit import jit
-from streamtrack.compiler.vectors import WIDTH, Cursor, Vector, vector_operation
+from streamtrack.compiler.vectors import WIDTH, Cursor, sum_scaled_rows, vector_operation
 from streamtrack.detection.arithmetic import accumulate
 from streamtrack.detection.pitch.axes import (
     CANDIDATES,
@@ -76,15 +75,8 @@ def make_correlator(rate: float) -> Correlator:
 @vector_operation
 def _add_products(samples: Cursor, start: Any, stop: Any, lag: Any, products: Cursor) -> None:
     """For `_LAGS_AT_ONCE` lags from ``lag`` on, add each sample times the one that many places after it."""
-    builder, offsets = samples.builder, range(0, _LAGS_AT_ONCE, WIDTH)
-    sums = [cgutils.alloca_once_value(builder, (products + lag + offset).load().value) for offset in offsets]
-    with cgutils.for_range(builder, stop, start) as loop:
-        value = (samples + loop.index).broadcast()
-        for offset, total in zip(offsets, sums, strict=True):
-            product = value * (samples + loop.index + lag + offset).load()
-            builder.store((Vector(builder, builder.load(total)) + product).value, total)
-    for offset, total in zip(offsets, sums, strict=True):
-        (products + lag + offset).store(Vector(builder, builder.load(total)))
+    own, sums, count = samples + start, products + lag, samples.builder.sub(stop, start)
+    sum_scaled_rows(_LAGS_AT_ONCE // WIDTH, sums, own + lag, count.type(1), own, count, sums)
 
 
 @jit(inner=True, fastmath={"reassoc", "contract"})

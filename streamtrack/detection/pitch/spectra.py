@@ -26,6 +26,8 @@ _CONTRAST, _CHANGE, _OVER_FLOOR, _OVER_MEAN, _LASTING = _FRAMES, *range(2 * _FRA
 CELL_FEATURES = _LASTING + 1
 """The rows are each frame's level, each frame's contrast with the bins around, and the four named above."""
 OVERALL_FEATURES = 4
+BANDS, _BAND_CELLS, _FIRST_BAND_CELL = 4, 36, 36
+"""They are an octave and a half wide, and begin at 58 Hz."""
 _PADDING = 1.6
 _SURROUND_CYCLES = 3
 _RANGE = 16.0
@@ -194,8 +196,11 @@ def _add_history(memory: np.void, risen: float, cells: Singles) -> None:
 @jit(inner=True, fastmath=True)
 def measure_spectra(
     spectra: Spectra, memory: np.void, samples: Floats, voicing: float, cells: Singles, overall: Singles
-) -> None:
-    """Once a step, fill ``cells`` (`CELL_FEATURES`, `CELLS`) and ``overall`` from the newest samples."""
+) -> float:
+    """Once a step, fill ``cells`` (`CELL_FEATURES`, `CELLS`) and ``overall`` from the newest samples.
+
+    Returns by how much the level that they are relative to has risen.
+    """
     for frame in range(_FRAMES):
         _measure_frame(spectra, frame, samples, cells[frame], cells[_CONTRAST + frame])
     top = _top(spectra, _BRISK, cells[_BRISK])
@@ -225,6 +230,17 @@ def measure_spectra(
             cells[frame, cell] = cells[frame, cell] / np.float32(4) + np.float32(2)
     memory["steps"] += 1
     memory["history_steps"] += 1
+    return risen
+
+
+@jit(inner=True, fastmath=True)
+def measure_bands(cells: Singles, out: Singles) -> None:
+    """The mean level in each of the `BANDS`, from what `measure_spectra` has filled."""
+    for band in range(BANDS):
+        total = np.float32(0)
+        for level in cells[_BRISK, _FIRST_BAND_CELL + band * _BAND_CELLS :][:_BAND_CELLS]:
+            total += level
+        out[band] = total / _BAND_CELLS
 
 
 @jit(inner=True)

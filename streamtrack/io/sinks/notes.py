@@ -91,7 +91,7 @@ class _ScoreSink(_NotesSink):
             self._spool, self._start_s = Spool(NOTE), stream.start_s
 
     def write(self, update: Update) -> None:
-        self._splice.shifts_s(self._streams.number, update.smoothed.time_s, update.smoothed.channel)
+        self._splice.place(self._streams.number, update.smoothed.time_s, update.smoothed.channel)
         super().write(update)
 
     def _keep(self, notes: list[Note]) -> None:

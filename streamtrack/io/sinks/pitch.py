@@ -71,7 +71,7 @@ class _PitchSink(Sink):
         time_s = self._streams.unix_time_s(rows.time_s) if self._streams.wall_clock else rows.time_s
         if self._streams.wall_clock and not self._splice.places:
             self._start_s = self._end_s = float(time_s[0])
-        shift_s = self._splice.shifts_s(self._streams.number, time_s, rows.channel)
+        shift_s = self._splice.place(self._streams.number, time_s, rows.channel)
         columns = time_s + shift_s, signed_hz, np.full(len(rows), self._streams.number), shift_s
         if self._lines is not None:
             own = rows.channel == min(self._locked)

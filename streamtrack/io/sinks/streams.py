@@ -71,8 +71,8 @@ class Splice:
         self.places: dict[int, SplicedRow] = {}
         """By channel."""
 
-    def shifts_s(self, stream: int, time_s: Floats, channels: Indices) -> Floats:
-        """What to add to the time of each of the next rows."""
+    def place(self, stream: int, time_s: Floats, channels: Indices) -> Floats:
+        """Put the next rows on the one time axis. Returns what that adds to the time of each."""
         shifts_s = np.zeros(len(time_s))
         for channel in set(channels.tolist()):
             own, before = channels == channel, self.places.get(channel)

@@ -1,0 +1,1 @@
+"""Training the memory that tells the foreground's pitch from those behind it."""
