@@ -22,7 +22,7 @@ PASSES = 10  # Our side is run this often for each timing, to lift it well above
 
 
 @jit
-def stream(address, state, coefficients, hops, lag, components, states, records, scratch, means, variances):
+def stream(address, state, coefficients, hops, lag, directions, states, records, scratch, means, variances):
     n = means.shape[1]
     for hop in range(len(hops)):
         call_advance(address, state, coefficients, hops[hop], hops.shape[1], records[hop % len(records)])
@@ -30,7 +30,7 @@ def stream(address, state, coefficients, hops, lag, components, states, records,
             states[hop % len(states), i] = state[i]
         if hop >= lag:
             row = hop - lag
-            smooth_lagged(states, records, n, row, hop, components, scratch, means[row], variances[row])
+            smooth_lagged(states, records, n, row, hop, directions, scratch, means[row], variances[row])
 
 
 def fixed_lag_run(problem, lag):
@@ -41,7 +41,7 @@ def fixed_lag_run(problem, lag):
     coefficients = build_coefficients(structure, parameters, step_s)
     rings = np.empty((lag + 1, len(state))), np.empty((lag + 1, record_slots(structure).size))
     means, variances = np.empty((len(hops) - lag, n)), np.empty((len(hops) - lag, 1))
-    fixed = coefficients, hops, lag, np.array([v]), *rings, np.empty(scratch_size(n)), means, variances
+    fixed = coefficients, hops, lag, np.eye(n)[[v]], *rings, np.empty(scratch_size(n)), means, variances
 
     def run():
         for _ in range(PASSES):

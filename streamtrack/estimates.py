@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from itertools import chain
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamtrack.arrays import Floats
 from streamtrack.errors import SettingsError
 from streamtrack.notes.finder import NoteFinder, note_columns
 
@@ -16,13 +19,15 @@ NO_TARGET = -1
 EVEN_ODDS = 0.5
 """What the tracker itself takes for a lock, since the user's threshold must not change the estimates."""
 _DTYPES: dict[str, type] = {"locked": np.bool_, "channel": np.int64, "track": np.int64, "target": np.int64}
+_ORDER_COLUMN = re.compile(r"order_[\d.]{1,24}_(amplitude|phase_rad)")
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
     """Equal-length arrays, ordered by time, then channel, then track.
 
-    Index with a mask, a slice or a number to select rows, as in ``estimates[estimates.locked]``.
+    Index with a mask, a slice or a number to select rows, as in ``estimates[estimates.locked]``, or with
+    a name for that column.
 
     Attributes:
         time_s: The instant that the row describes, on the input's clock.
@@ -40,6 +45,11 @@ class Estimates:
         velocity_m_s: Radial velocity, positive when approaching. None unless ``carrier`` is set.
         velocity_std_m_s: Its standard deviation.
         target: Names one target for its whole life, and is never reused. It is -1 where there is none.
+        cycles: The fundamental's accumulated phase: it is a·cos(2π·cycles), or a·exp(2πi·cycles) for IQ.
+        cycles_std: Its standard deviation.
+        displacement_m: How far the target has come toward the receiver. None unless ``carrier`` is set.
+        per_order: With that setting, the columns ``order_K_amplitude`` and ``order_K_phase_rad`` by name.
+            Order K is amplitude·cos(2π·K·cycles + phase).
 
     Every array has the shape (rows,), and each name ends in its unit.
 
@@ -63,16 +73,32 @@ class Estimates:
     velocity_m_s: NDArray[np.float64] | None = None
     velocity_std_m_s: NDArray[np.float64] | None = None
     target: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    cycles: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    cycles_std: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    displacement_m: NDArray[np.float64] | None = None
+    per_order: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if not np.size(self.target):  # As in rows that were saved or sent before there were targets.
-            object.__setattr__(self, "target", np.full(np.shape(self.time_s), NO_TARGET))
+        for name, blank in (("target", NO_TARGET), ("cycles", np.nan), ("cycles_std", np.nan)):
+            if not np.size(getattr(self, name)):  # As in rows that an earlier release saved or sent.
+                object.__setattr__(self, name, np.full(np.shape(self.time_s), blank))
 
     def __len__(self) -> int:
         return len(self.time_s)
 
-    def __getitem__(self, rows: int | slice | NDArray[Any]) -> Estimates:
-        return Estimates(**{name: np.atleast_1d(column[rows]) for name, column in self.columns().items()})
+    @overload
+    def __getitem__(self, key: str) -> NDArray[Any]: ...
+
+    @overload
+    def __getitem__(self, key: int | slice | NDArray[Any]) -> Estimates: ...
+
+    def __getitem__(self, key: str | int | slice | NDArray[Any]) -> Estimates | NDArray[Any]:
+        columns = self.columns()
+        if not isinstance(key, str):
+            return Estimates._of({name: np.atleast_1d(column[key]) for name, column in columns.items()})
+        if key not in columns:
+            raise KeyError(f"there is no column {key!r}; use one of {', '.join(columns)}")
+        return columns[key]
 
     def __repr__(self) -> str:
         span = f", {self.time_s[0]:g} to {self.time_s[-1]:g} s" if len(self) else ""
@@ -80,7 +106,7 @@ class Estimates:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """The columns by name, in the order of files and messages. ``pandas.DataFrame`` accepts this."""
-        return {name: column for name, column in vars(self).items() if column is not None}
+        return {name: it for name in COLUMN_NAMES if (it := getattr(self, name)) is not None} | {**self.per_order}
 
     def by_target(self) -> dict[str, NDArray[Any]]:
         """A summary of each target, in the order in which they began. ``pandas.DataFrame`` accepts this.
@@ -116,11 +142,16 @@ class Estimates:
     @classmethod
     def from_columns(cls, columns: Mapping[str, ArrayLike]) -> Estimates:
         """Build from lists or arrays by name. Other names are ignored, and a missing one is a `TypeError`."""
-        names = [column.name for column in fields(cls) if column.name in columns]
+        names = list(filter(is_column, columns))
         if "target" in columns and (ids := np.asarray(columns["target"])).dtype.kind == "f":
             # A table that was joined from files with and without ids has NaN for the missing ones.
             columns = {**columns, "target": np.where((ids >= 0) & (ids < 2.0**63), ids, NO_TARGET)}
-        return cls(**{name: np.asarray(columns[name], _DTYPES.get(name, np.float64)) for name in names})
+        return cls._of({name: np.asarray(columns[name], _DTYPES.get(name, np.float64)) for name in names})
+
+    @classmethod
+    def _of(cls, columns: dict[str, Any]) -> Estimates:
+        per_order = {name: columns.pop(name) for name in list(columns) if name not in COLUMN_NAMES}
+        return cls(**columns, per_order=per_order)
 
     @classmethod
     def empty(cls) -> Estimates:
@@ -129,17 +160,41 @@ class Estimates:
 
     @classmethod
     def concatenate(cls, parts: Iterable[Estimates]) -> Estimates:
-        """Join tables end to end. Velocity is NaN in the rows of a part that has none."""
+        """Join tables end to end. A column is NaN in the rows of a part that lacks it."""
         given = list(parts)
         tables = [part.columns() for part in [part for part in given if len(part)] or given]
         if not tables:
             return cls.empty()
-        return cls(
-            **{
+        return cls._of(
+            {
                 name: np.concatenate([t[name] if name in t else t["time_s"] * np.nan for t in tables])
-                for name in max(tables, key=len)
+                for name in dict.fromkeys(chain(*tables))
             }
         )
+
+
+COLUMN_NAMES = tuple(column.name for column in fields(Estimates) if column.name != "per_order")
+"""But for those of the orders."""
+
+
+def is_column(name: object) -> bool:
+    return name in COLUMN_NAMES or (isinstance(name, str) and bool(_ORDER_COLUMN.fullmatch(name)))
+
+
+def order_names(order: float) -> tuple[str, str]:
+    """The columns of an order's amplitude and phase."""
+    return f"order_{order:.12g}_amplitude", f"order_{order:.12g}_phase_rad"
+
+
+def order_columns(
+    orders: Sequence[float], amplitudes: Floats, turns: Floats, cycles: Floats
+) -> dict[str, Floats]:
+    """From each order's amplitude and its own phase in cycles, which have the shape (orders, rows)."""
+    columns: dict[str, Floats] = {}
+    for order, amplitude, turn in zip(orders, amplitudes, turns, strict=True):
+        phase_rad = 2 * np.pi * ((turn - order * cycles % 1 + 0.5) % 1 - 0.5)
+        columns.update(zip(order_names(order), (amplitude, phase_rad), strict=True))
+    return columns
 
 
 Summaries = dict[str, NDArray[Any]]

@@ -20,6 +20,7 @@ from streamtrack.storage.tomlfile import read_toml
 FORMAT_VERSION = 1
 PRIORS = tuple(PRIOR_ORDERS)
 PARAMS_MODES = ("fixed", "adapt", "fit")
+DEMODULATIONS = ("bpsk", "qpsk", "envelope")
 _EXTREME = 1e20
 
 _PACKAGE = Path(__file__).parent
@@ -237,6 +238,11 @@ class Settings:
         "S",
         "how long a change must last to raise or end an alarm",
     )
+    per_order: bool = _setting(False, _switch, "BOOL", "add each order's amplitude and phase to the rows")
+    demodulate: str | None = _setting(
+        None, _choice(*DEMODULATIONS), "NAME", "follow the suppressed carrier of bpsk or qpsk, or the envelope"
+    )
+    one_way: bool = _setting(False, _switch, "BOOL", "the target sends the carrier, and is not an echo of it")
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -242,7 +242,7 @@ class Tracker:
         return self._estimates(smoothed)
 
     def _estimates(self, table: LabelledTable) -> Estimates:
-        return with_velocity(estimates_of(table), self._settings)
+        return with_velocity(estimates_of(table, self._first_plan.listed_orders), self._settings)
 
 
 def track_all(tracker: Tracker, samples: ArrayLike) -> Estimates:

@@ -63,7 +63,7 @@ class Conditioner:
         taps = design_taps(band.ratio, band.shift_hz / band.sample_rate, gain)
         self._half = taps.shape[2] // 2
         self.highpass = _highpass_for(band)
-        sections = np.concatenate([self.highpass.sections, design_notches(band)])
+        self.sections = sections = np.concatenate([self.highpass.sections, design_notches(band)])
         self._next, self._channels, parts = first_output, channels, 2 if band.iq else 1
         self._first_output = first_output
         self._base = min(math.floor(first_output * band.ratio), first_input) - self._half

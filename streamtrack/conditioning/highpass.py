@@ -59,6 +59,16 @@ def delay_s(response: Response, hz: float) -> float:
     return total * (1 + tangent**2) / (2 * response.rate)
 
 
+@jit(inner=True)
+def gain_at(sections: Complexes, angle: float) -> complex:
+    """The response of any sections to a line that turns by ``angle`` in a sample."""
+    back, above, below = complex(math.cos(angle), -math.sin(angle)), 1 + 0j, 1 + 0j
+    for section in sections:
+        above *= section[0] + back * (section[1] + back * section[2])
+        below *= 1 + back * (section[3] + back * section[4])
+    return above * below.conjugate() * (1 / (below.real**2 + below.imag**2))
+
+
 @jit(inner=True, fastmath={"contract"}, forceinline=True)
 def _real_step(
     gains: tuple[float, float, float, float, float], value: float, first: float, second: float

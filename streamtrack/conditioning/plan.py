@@ -64,6 +64,8 @@ class Plan:
     """None for the whole recording."""
     pitched: bool
     """Whether the sound is taken to be one voice or instrument."""
+    listed_orders: tuple[float, ...]
+    """Those that have columns of their own, in every plan of the stream."""
 
     @cached_property
     def orders(self) -> tuple[float, ...]:
@@ -192,7 +194,14 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
         blocks_per_hop=blocks_per_hop,
         lag_blocks=None if lag == "full" else round(lag / block_s),
         pitched=pitched,
+        listed_orders=listed_orders(settings),
     )
+
+
+def listed_orders(settings: Settings) -> tuple[float, ...]:
+    """With ``per_order``, every order that the model may come to hold."""
+    most = MOST_AUTO_HARMONICS if settings.harmonics == "auto" else settings.harmonics
+    return (settings.orders or tuple(map(float, range(1, most + 1)))) if settings.per_order else ()
 
 
 def suits_voices(window_s: float) -> bool:

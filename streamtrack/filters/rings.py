@@ -60,6 +60,7 @@ CONTROL = np.dtype(
         ("misfit", np.float64),  # The least noise variance, as a share of the samples' power.
         ("noise", np.float64),  # The noise variance to run with, or 0 for what the filter leaves unexplained.
         ("replay_from", np.int64),  # The frame from which adaptation wants a replay, or NO_REPLAY.
+        ("counted", np.int64),  # The last block whose cycles have been counted since it ran.
     ]
 )
 

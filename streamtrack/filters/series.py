@@ -81,11 +81,9 @@ def filter_series(
 def smooth_series(filtered: Filtered, components: ArrayLike | None = None) -> Smoothed:
     """Every row's mean given all samples, and the variances of ``components`` (by default, all)."""
     n, count = filtered.size, len(filtered.states)
-    chosen = np.arange(n, dtype=np.int64)
-    if components is not None:
-        chosen = chosen[np.atleast_1d(components)]
+    chosen = np.eye(n) if components is None else np.eye(n)[np.atleast_1d(components)]
     smoothed = Smoothed(np.empty((count, n)), np.empty((count, len(chosen))))
     smooth_all(
-        filtered.states, filtered.records, n, 0, count - 1, chosen, np.empty(scratch_size(n)), *smoothed
+        filtered.states, filtered.records, n, 0, count - 1, chosen[None], np.empty(scratch_size(n)), *smoothed
     )
     return smoothed

@@ -6,7 +6,7 @@ b taken modulo each array's length. ``scratch`` holds at least ``scratch_size(n)
 
 import numpy as np
 
-from streamtrack.arrays import Floats, Indices
+from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import jit
 
 
@@ -73,6 +73,17 @@ def _quadratic(matrix: Floats, matrix_start: int, vector: Floats, vector_start: 
     return total
 
 
+@jit(inner=True)
+def _spread_along(state: Floats, n: int, direction: Floats, target: Floats, start: int) -> float:
+    """Write Pd to the target, and return dᵀPd."""
+    for i in range(n):
+        target[start + i] = 0.0
+    for i in range(n):
+        if direction[i]:
+            _add_scaled(target, start, direction[i], state, n + i * n, n)
+    return _dot(direction, 0, target, start, n)
+
+
 @jit(_nrt=False)
 def smooth_lagged(
     states: Floats,
@@ -80,14 +91,14 @@ def smooth_lagged(
     n: int,
     row: int,
     last: int,
-    components: Indices,
+    directions: Floats,
     scratch: Floats,
     mean: Floats,
     variance: Floats,
 ) -> None:
-    """The mean at the end of block ``row`` given blocks up to ``last``, and some components' variances.
+    """The mean at the end of block ``row`` given blocks up to ``last``, and the variance along ``directions``.
 
-    It costs O(n²) for each block and component: a column of P is carried forward instead of Λ back.
+    It costs O(n²) for each block and direction d: Pd is carried forward instead of Λ back.
     """
     state = states[row % len(states)]
     for i in range(n):
@@ -95,9 +106,8 @@ def smooth_lagged(
     for block in range(last, row, -1):
         _chain_correction(records[block % len(records)], n, scratch)
     _correct_mean(state, n, scratch, mean)
-    for place, component in enumerate(components):
-        _copy(scratch, 0, state, n + component * n, n)
-        remaining = scratch[component]
+    for place in range(len(directions)):
+        remaining = _spread_along(state, n, directions[place], scratch, 0)
         for block in range(row + 1, last + 1):
             record = records[block % len(records)]
             remaining -= _quadratic(record, n * n, scratch, 0, n)
@@ -114,24 +124,24 @@ def smooth_all(
     n: int,
     first: int,
     last: int,
-    components: Indices,
+    directions: Floats,
     scratch: Floats,
     means: Floats,
     variances: Floats,
 ) -> None:
     """As `smooth_lagged` for each block from ``first`` to ``last``, by one backward pass.
 
-    Block b goes to ``means[b - first]`` and ``variances[b - first]``.
+    Block b goes to ``means[b - first]`` and ``variances[b - first]``. ``directions`` has the shape
+    (blocks, m, n), or (1, m, n) if they are the same for all.
     """
     for i in range(2 * n + n * n):
         scratch[i] = 0.0
     for block in range(last, first - 1, -1):
         state = states[block % len(states)]
         _correct_mean(state, n, scratch, means[block - first])
-        for place, component in enumerate(components):
-            column = n + component * n
-            explained = _quadratic(scratch, 2 * n, state, column, n)
-            variances[block - first, place] = max(state[column + component] - explained, 0.0)
+        for place, direction in enumerate(directions[(block - first) % len(directions)]):
+            filtered = _spread_along(state, n, direction, scratch, n)
+            variances[block - first, place] = max(filtered - _quadratic(scratch, 2 * n, scratch, n, n), 0.0)
         if block > first:
             _chain_correction(records[block % len(records)], n, scratch)
             _chain_information(records[block % len(records)], n, scratch)

@@ -142,7 +142,7 @@ def run_once(
 def _lagged(filtered: Filtered, rows: np.ndarray, lasts: np.ndarray, component: int) -> tuple[Floats, Floats]:
     n = filtered.size
     means, variances = np.empty((len(rows), n)), np.empty((len(rows), 1))
-    components, scratch = np.array([component]), np.empty(scratch_size(n))
+    directions, scratch = np.eye(n)[[component]], np.empty(scratch_size(n))
     for row, last, mean, variance in zip(rows, lasts, means, variances, strict=True):
-        smooth_lagged(filtered.states, filtered.records, n, row, last, components, scratch, mean, variance)
+        smooth_lagged(filtered.states, filtered.records, n, row, last, directions, scratch, mean, variance)
     return means, variances

@@ -9,7 +9,7 @@ from streamtrack.adaptation.dynamics import structure_for
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.arrays import Indices
 from streamtrack.compiler.vectors import register_lanes
-from streamtrack.conditioning.highpass import Response
+from streamtrack.conditioning.conditioner import Conditioner
 from streamtrack.conditioning.plan import Plan
 from streamtrack.conditioning.priors import prior_of
 from streamtrack.detection.cues import CUE, PITCH_SOURCES
@@ -25,6 +25,7 @@ from streamtrack.streaming.confidence import DOCKETS
 from streamtrack.streaming.hearing import NO_ODDS, Reader
 from streamtrack.streaming.lanes import LaneBuffers
 from streamtrack.streaming.loop import EngineState, Workspace
+from streamtrack.streaming.phase import Phasing
 from streamtrack.streaming.targets import TARGET
 
 GROUP_CHANNELS = 8
@@ -39,7 +40,7 @@ def block_bytes(structure: Structure) -> int:
     """What the smoother keeps for one block of one channel."""
     return (
         8 * (state_size(structure) + record_slots(structure).size)
-        + structure.tracks * (MARK.itemsize + CUE.itemsize + TARGET.itemsize)
+        + structure.tracks * (MARK.itemsize + CUE.itemsize + TARGET.itemsize + 8)
         + LEVEL.itemsize
     )
 
@@ -78,7 +79,7 @@ def with_longer_rings(plan: Plan, state: EngineState, blocks: int) -> EngineStat
     """A state that holds ``blocks``, for ``lag="full"``. The old one is left as it is."""
     channels = state.channels
     old = {name: getattr(channels, name) for name in ("states", "records", "marks", "levels")}
-    old |= {"cues": state.cues, "targets": state.targets}
+    old |= {"cues": state.cues, "targets": state.targets, "counts": state.phasing.counts}
     for length in (max(blocks, 2 * channels.states.shape[1]), blocks):
         with suppress(MemoryError):
             new = {name: np.zeros((len(it), length, *it.shape[2:]), it.dtype) for name, it in old.items()}
@@ -89,7 +90,7 @@ def with_longer_rings(plan: Plan, state: EngineState, blocks: int) -> EngineStat
             for name, ring in new.items():
                 ring[:, : old[name].shape[1]] = old[name]
             return state._replace(
-                cues=new.pop("cues"), targets=new.pop("targets"), channels=channels._replace(**new)
+                phasing=state.phasing._replace(counts=new.pop("counts")), cues=new.pop("cues"), targets=new.pop("targets"), channels=channels._replace(**new)
             )
         new = {}
     raise SettingsError(
@@ -140,7 +141,7 @@ def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
 
 
 def make_state(
-    plan: Plan, adapter: Adapter, reader: Reader, highpass: Response, first_ids: Indices, id_stride: int
+    plan: Plan, adapter: Adapter, reader: Reader, conditioner: Conditioner, first_ids: Indices, id_stride: int
 ) -> EngineState:
     """The state of the reader's channels, with every track parked. ``first_ids`` is (channels, tracks)."""
     count, pitch_cues = len(reader.channels), reader.first_source < PITCH_SOURCES
@@ -176,10 +177,10 @@ def make_state(
     # Behind the low-pass each channel has a stride of its own.
     lanes = register_lanes() if count >= FEWEST_FOR_LANES and not plan.pitched else 0
     work = Workspace(
-        frequencies=frequencies,
+        directions=np.eye(structure.size)[np.tile(frequencies, 2)],
         scratch=np.zeros(scratch_size(structure.size)),
         mean=np.zeros(structure.size),
-        variances=np.zeros(tracks),
+        variances=np.zeros(2 * tracks),
         lanes_address=step_address(structure, lanes) if lanes else 0,
         lanes=LaneBuffers(
             state=np.zeros((state_size(structure), lanes)),
@@ -190,8 +191,10 @@ def make_state(
     )
     return EngineState(
         spec=spec,
-        highpass=highpass,
-        orders=np.array(plan.orders, float),
+        highpass=conditioner.highpass.response,
+        phasing=Phasing(
+            np.array(plan.orders, float), conditioner.sections, reader.origin_s, np.zeros((count, ring, tracks))
+        ),
         adapter=adapter.callback,
         reader=reader,
         judge=make_judge("pitches" if pitch_cues else "tracks", DOCKETS),

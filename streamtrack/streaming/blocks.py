@@ -94,6 +94,7 @@ def begin_block(spec: FilterSpec, channel: ChannelRings, block: int) -> None:
     previous, state = channel.states[(block - 1) % ring], channel.states[block % ring]
     for index in range(len(state)):
         state[index] = previous[index]
+    channel.control[0]["counted"] = min(channel.control[0]["counted"], block - 1)
     if spec.lowpassed:
         pass_harmonics(spec, channel, block)
     else:

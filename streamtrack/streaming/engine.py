@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.adaptation.interface import Adapter
-from streamtrack.arrays import Indices, Records
+from streamtrack.arrays import Floats, Indices, Records
 from streamtrack.compiler.jit import shortcut
 from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.decimator import HALF_LENGTH
@@ -19,7 +19,7 @@ from streamtrack.filters.rings import OPEN_FRAMES
 from streamtrack.streaming import loop
 from streamtrack.streaming.allocation import make_state, ring_blocks, with_addresses, with_longer_rings
 from streamtrack.streaming.hearing import Reader
-from streamtrack.streaming.rows import ROW
+from streamtrack.streaming.rows import COLUMNS, CYCLES, ROW
 
 _run_blocks = shortcut(loop.run)
 _NO_LAG = 2**62
@@ -32,8 +32,8 @@ class Rows(NamedTuple):
 
     first: int
     """The first row's number of hops from the start of the stream."""
-    values: Records
-    """Shape (hops, channels, tracks), of `ROW`."""
+    values: Floats
+    """Shape (hops, channels, tracks, n), with the numbers of a `ROW` last."""
 
 
 class Briefing(NamedTuple):
@@ -62,6 +62,7 @@ class Engine:
         logs, channels, sources, position, first_ids, id_stride = briefing
         self._first_hop = first // (plan.block_samples * plan.blocks_per_hop)
         self._live_hops = self._smoothed_hops = 0
+        self._width = len(ROW) + 2 * len(plan.listed_orders)
         pitch_cues = sources.start < PITCH_SOURCES
         self._preview = preview_samples(plan) if pitch_cues else 0
         self._settling_steps = AGES[-1] if pitch_cues else STEPS_PER_WINDOW
@@ -82,7 +83,7 @@ class Engine:
             horizon_step=float(plan.step_samples * passband.ratio),
         )
         self._hold(
-            make_state(plan, adapter, reader, self._tape.conditioner.highpass.response, first_ids, id_stride)
+            make_state(plan, adapter, reader, self._tape.conditioner, first_ids, id_stride)
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -123,17 +124,21 @@ class Engine:
 
     def pending(self, last: int) -> Rows:
         """The rows up to block ``last`` that are still within the lag, smoothed with what has come so far."""
-        rest, structure = (
-            self._new_rows(self._hops_through(last) - self._smoothed_hops),
-            self.adapter.structure,
-        )
-        if len(rest):
-            first = self._smoothed_hops * self.plan.blocks_per_hop + 1
-            means, variances = (
-                np.empty((self.head - first + 1, it)) for it in (structure.size, structure.tracks)
-            )
-            loop.finish(self._packed, first, self.head, means, variances, rest)
-        return Rows(self._first_hop + self._smoothed_hops, rest)
+        first, hops = self._smoothed_hops * self.plan.blocks_per_hop + 1, self._hops_through(last)
+        return Rows(self._first_hop + self._smoothed_hops, self._smoothed(first, hops - self._smoothed_hops))
+
+    def recent_s(self) -> tuple[float, float]:
+        """The first and the last time for which `cycles_at` can answer."""
+        first, block_s = max(self.head - OPEN_FRAMES * self.plan.blocks_per_step, 1), self.state.spec.block_s
+        return self.state.reader.origin_s + first * block_s, self.state.reader.origin_s + self.head * block_s
+
+    def cycles_at(self, lane: int, time_s: float) -> Floats:
+        """Each track's count, smoothed with all that has come."""
+        blocks = (time_s - self.state.reader.origin_s) / self.state.spec.block_s
+        nearest = min(max(round(blocks), self.head - OPEN_FRAMES * self.plan.blocks_per_step, 1), self.head)
+        rows = self._smoothed(nearest, 1)[0, lane]
+        beyond_s = (blocks - nearest) * self.state.spec.block_s
+        return rows[:, CYCLES] + beyond_s * rows[:, COLUMNS.index("frequency_hz")]
 
     def targets(self, lane: int) -> Records:
         """Each track's `TARGET`, as it is now."""
@@ -154,8 +159,17 @@ class Engine:
     def _hops_through(self, block: int) -> int:
         return max(0, -(-block // self.plan.blocks_per_hop))
 
-    def _new_rows(self, hops: int) -> Records:
-        return np.empty((hops, self.channels, self.plan.settings.tracks), ROW)
+    def _new_rows(self, hops: int) -> Floats:
+        return np.empty((hops, self.channels, self.plan.settings.tracks, self._width))
+
+    def _smoothed(self, first: int, hops: int) -> Floats:
+        """So many hops' rows from block ``first`` on, smoothed with what has come so far."""
+        rows, work = self._new_rows(hops), self.state.work
+        if hops:
+            scratch = work.directions, work.mean, work.variances
+            blocks = (np.repeat(it[None], self.head - first + 1, axis=0) for it in scratch)
+            loop.finish(self._packed, first, self.head, *blocks, rows)
+        return rows
 
     def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:
         lag = self._lag

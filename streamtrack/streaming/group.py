@@ -20,6 +20,7 @@ from streamtrack.settings import Settings
 from streamtrack.streaming.allocation import check_memory, ring_blocks
 from streamtrack.streaming.engine import Briefing, Engine, Rows
 from streamtrack.streaming.row_queue import CHANNEL, TIME, RowQueue, table_of
+from streamtrack.streaming.rows import CYCLES, TARGET_ID
 from streamtrack.streaming.targets import REACH_CYCLES
 
 _WARM_UP_WINDOWS, _MOST_WINDOWS = 48, 100
@@ -190,16 +191,24 @@ class Group:
 
 
 def _hand_over(old: Assignment, lane: int, new: Assignment, rows: tuple[Rows, Rows]) -> None:
-    """A line that both engines follow keeps its id and the number of its track."""
+    """A line that both engines follow keeps its id, the number of its track and its count of cycles."""
     before_s, window_s = old.engine.plan.window_s, new.engine.plan.window_s
     earlier, later = old.engine.targets(lane - old.lanes.start)[old.slots], new.engine.targets(0)
     apart = np.abs(np.subtract.outer(earlier["hz"], later["hz"])) * min(before_s, window_s)
     apart[(np.outer(earlier["held"], later["held"]) == 0)] = 2 * REACH_CYCLES
+    # The counts are matched as near as they can be to where the smoothed rows change hands.
+    firsts_s, lasts_s = zip(old.engine.recent_s(), new.engine.recent_s(), strict=True)
+    shared_s = min(max(new.smoothed_from_s, *firsts_s), *lasts_s)
     for _ in earlier:
         track, slot = np.unravel_index(np.argmin(apart), apart.shape)
         if apart[track, slot] < REACH_CYCLES:
             heir = int(later["id"][slot])
             later["held"][slot] = max(later["held"][slot], earlier["held"][track] * before_s / window_s)
-            for ids in (new.engine.state.targets["id"], *(it.values["target"] for it in rows)):
+            for ids in (new.engine.state.targets["id"], *(it.values[..., TARGET_ID] for it in rows)):
                 ids[ids == heir] = earlier["id"][track]
+            ahead = old.engine.cycles_at(lane - old.lanes.start, shared_s)[old.slots[track]]
+            ahead -= new.engine.cycles_at(0, shared_s)[slot]
+            order = new.engine.plan.orders[0]  # The count can move only by whole turns of this one.
+            for counts in (new.engine.state.phasing.counts, *(it.values[..., CYCLES] for it in rows)):
+                counts[..., slot] += np.nan_to_num(np.rint(ahead * order) / order)
         new.slots[track], apart[track], apart[:, slot] = slot, np.inf, np.inf

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamtrack.arrays import Floats, Indices, Records
+from streamtrack.arrays import Floats, Records
 from streamtrack.compiler.callback import Callback
 from streamtrack.compiler.jit import jit
 from streamtrack.compiler.pinned import pinned, unpinned
@@ -15,15 +15,16 @@ from streamtrack.streaming.confidence import Case
 from streamtrack.streaming.follow import follow
 from streamtrack.streaming.hearing import Reader, hear
 from streamtrack.streaming.lanes import LaneBuffers, run_lanes
-from streamtrack.streaming.rows import write_rows
+from streamtrack.streaming.phase import Phasing, aim_at_phase, count_cycles
+from streamtrack.streaming.rows import write_phases, write_rows
 from streamtrack.streaming.tracks import Tracks
 
 
 class Workspace(NamedTuple):
     """Scratch that the channels of a group share."""
 
-    frequencies: Indices
-    """Where each track's V is in the state."""
+    directions: Floats
+    """Those in the state whose variances a row needs: each track's V, then each track's cycles."""
     scratch: Floats
     mean: Floats
     variances: Floats
@@ -37,7 +38,7 @@ class EngineState(NamedTuple):
 
     spec: FilterSpec
     highpass: Response
-    orders: Floats
+    phasing: Phasing
     adapter: Callback
     reader: Reader
     judge: Judge
@@ -65,8 +66,8 @@ def _case_of(state: EngineState, index: int) -> Case:
 
 
 @jit(_nrt=False)
-def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoothed: Records) -> None:
-    """Take blocks ``first`` to ``last``. ``state`` is `Packed`, and rows are (hops, channels, tracks).
+def run(state: EngineState, first: int, last: int, lag: int, live: Floats, smoothed: Floats) -> None:
+    """Take blocks ``first`` to ``last``. ``state`` is `Packed`, and rows are (hops, channels, tracks, n).
 
     Block 1, and every ``blocks_per_hop`` after it, has a live row at once and a smoothed one ``lag``
     blocks later.
@@ -92,57 +93,65 @@ def run(state: EngineState, first: int, last: int, lag: int, live: Records, smoo
                 changed = hear(spec, state.reader, index, case.cues, step)
                 own = unpinned(spec), unpinned(channel), unpinned(case), unpinned(state.adapter)
                 follow(pinned(Tracks(*own, index, step, state.id_stride)), changed)
+            count_cycles(spec, state.phasing, channel, index, block)
             if live_due:
-                _write_lagged(state, case, channel, block, block, live[live_rows, index])
+                _write_lagged(state, case, channel, index, block, block, live[live_rows, index])
             if smoothed_due:
-                _write_lagged(state, case, channel, block - lag, block, smoothed[smoothed_rows, index])
+                _write_lagged(state, case, channel, index, block - lag, block, smoothed[smoothed_rows, index])
         live_rows += live_due
         smoothed_rows += smoothed_due
 
 
 @jit(inner=True)
+def _aim(state: EngineState, channel: ChannelRings, block: int, directions: Floats) -> None:
+    spec, filtered = state.spec, channel.states[block % len(channel.states)]
+    for track in range(spec.tracks):
+        aim_at_phase(spec, state.phasing.orders, filtered, track, directions[spec.tracks + track])
+
+
+@jit(inner=True)
+def _write(
+    state: EngineState,
+    case: Case,
+    channel: ChannelRings,
+    lane: int,
+    block: int,
+    head: int,
+    mean: Floats,
+    variances: Floats,
+    rows: Floats,
+) -> None:
+    spec, phasing = state.spec, state.phasing
+    write_rows(spec, state.highpass, phasing.orders, case, channel, block, head, mean, variances, rows)
+    write_phases(spec, phasing, channel, lane, block, mean, variances[spec.tracks :], rows)
+
+
+@jit(inner=True)
 def _write_lagged(
-    state: EngineState, case: Case, channel: ChannelRings, block: int, head: int, rows: Records
+    state: EngineState, case: Case, channel: ChannelRings, lane: int, block: int, head: int, rows: Floats
 ) -> None:
     """Write the rows of ``block``, smoothed with the blocks up to ``head``."""
-    spec, work = state.spec, state.work
+    work, states, records = state.work, channel.states, channel.records
     mean, variances = work.mean, work.variances
-    states, records = channel.states, channel.records
-    smooth_lagged(states, records, spec.size, block, head, work.frequencies, work.scratch, mean, variances)
-    write_rows(spec, state.highpass, state.orders, case, channel, block, head, mean, variances, rows)
+    _aim(state, channel, block, work.directions)
+    smooth_lagged(states, records, state.spec.size, block, head, work.directions, work.scratch, mean, variances)
+    _write(state, case, channel, lane, block, head, mean, variances, rows)
 
 
 @jit(_nrt=False)
 def finish(
-    state: EngineState, first: int, last: int, means: Floats, variances: Floats, smoothed: Records
+    state: EngineState, first: int, last: int, directions: Floats, means: Floats, variances: Floats, rows: Floats
 ) -> None:
-    """Write the rows from block ``first`` on, each smoothed with every block up to ``last``."""
-    spec, work = state.spec, state.work
+    """Write the rows from block ``first`` on, each smoothed with every block up to ``last``.
+
+    The other arrays are scratch for each of those blocks, and ``directions`` repeats the workspace's.
+    """
+    spec, scratch = state.spec, state.work.scratch
     for index in range(len(state.channels.states)):
         channel, case = pinned(channel_of(state.channels, index)), pinned(_case_of(state, index))
-        smooth_all(
-            channel.states,
-            channel.records,
-            spec.size,
-            first,
-            last,
-            work.frequencies,
-            work.scratch,
-            means,
-            variances,
-        )
-        for row in range(len(smoothed)):
+        for place in range(0, len(directions), spec.blocks_per_hop):
+            _aim(state, channel, first + place, directions[place])
+        smooth_all(channel.states, channel.records, spec.size, first, last, directions, scratch, means, variances)
+        for row in range(len(rows)):
             place = row * spec.blocks_per_hop
-            rows = smoothed[row, index]
-            write_rows(
-                spec,
-                state.highpass,
-                state.orders,
-                case,
-                channel,
-                first + place,
-                last,
-                means[place],
-                variances[place],
-                rows,
-            )
+            _write(state, case, channel, index, first + place, last, means[place], variances[place], rows[row, index])

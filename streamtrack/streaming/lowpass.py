@@ -66,6 +66,17 @@ def lowpass_delay_s(spec: FilterSpec, tuned_hz: float) -> float:
     return _DELAY / (2 * _edge(spec, tuned_hz)) * spec.block_s / spec.block_samples if tuned_hz else 0.0
 
 
+@jit(inner=True)
+def lowpass_gain(spec: FilterSpec, tuned_hz: float, angle: float) -> complex:
+    """The response to a line that turns by ``angle`` in a sample."""
+    warped, above, below = math.tan(angle / 2) / _edge(spec, tuned_hz), 1.0, 1 + 0j
+    for section in range(LOWPASS_SECTIONS):
+        ratio = warped / _NATURALS[section]
+        above *= 1 - _HIGH_GAINS[section] * ratio**2
+        below *= complex(1 - ratio**2, _DAMPINGS[section] * ratio)
+    return below.conjugate() * (above / (below.real**2 + below.imag**2))
+
+
 @jit(fastmath={"contract"})
 def run_sections(edge: float, state: Floats, samples: Floats, out: Floats) -> None:
     """``edge`` is the tangent of half the stopband's angle in a sample. Missing samples stay missing."""

@@ -5,39 +5,40 @@ from functools import cache
 from itertools import pairwise
 
 import numpy as np
-from numba import float64, from_dtype, int64
+from numba import float64, int64
 
-from streamtrack.arrays import Floats, Records
+from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import entry_point, jit
 from streamtrack.streaming.engine import Rows
-from streamtrack.streaming.rows import COLUMNS, ROW
+from streamtrack.streaming.rows import ROW
 
-TABLE_COLUMNS = ("time_s", "channel", "track", *COLUMNS, "target")
+TABLE_COLUMNS = ("time_s", "channel", "track", *ROW)
 TIME, CHANNEL, TRACK, _REST = range(4)
 NO_ROWS = np.empty((len(TABLE_COLUMNS), 0))
 
 
 @jit(_nrt=False)
-def _tabulate(values: Records, first_hop: int, hop_s: float, first_channel: int, table: Floats) -> None:
-    """``values`` has the shape (hops, channels, tracks)."""
-    hops, channels, tracks = values.shape
-    numbers, row = values.reshape(-1).view(np.float64), 0
+def _tabulate(values: Floats, first_hop: int, hop_s: float, first_channel: int, table: Floats) -> None:
+    """``values`` has the shape (hops, channels, tracks, n)."""
+    hops, channels, tracks, width = values.shape
+    numbers, row = values.reshape(-1), 0
     for hop in range(first_hop, first_hop + hops):
         for channel in range(first_channel, first_channel + channels):
             for track in range(tracks):
                 table[TIME, row], table[CHANNEL, row], table[TRACK, row] = hop * hop_s, channel, track
-                for column in range(len(COLUMNS) + 1):
-                    table[_REST + column, row] = numbers[row * (len(COLUMNS) + 1) + column]
+                for column in range(width):
+                    table[_REST + column, row] = numbers[row * width + column]
                 row += 1
 
 
 @cache
 def _entry_point() -> Callable[..., None]:
-    return entry_point(_tabulate, from_dtype(ROW)[:, :, ::1], int64, float64, int64, float64[:, ::1])
+    return entry_point(_tabulate, float64[:, :, :, ::1], int64, float64, int64, float64[:, ::1])
 
 
 def table_of(rows: Rows, hop_s: float, first_channel: int) -> Floats:
-    table = np.empty((len(TABLE_COLUMNS), rows.values.size))
+    width = rows.values.shape[-1]
+    table = np.empty((_REST + width, rows.values.size // width))
     _entry_point()(rows.values, rows.first, hop_s, first_channel, table)
     return table
 

@@ -1,10 +1,11 @@
 """From the state, filtered or smoothed, to the numbers of a row."""
 
+import cmath
 import math
 
 import numpy as np
 
-from streamtrack.arrays import Floats, Records
+from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.highpass import Response, delay_s
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
@@ -20,10 +21,14 @@ from streamtrack.filters.rings import (
 )
 from streamtrack.streaming.confidence import Case, Estimate, target_at, track_odds
 from streamtrack.streaming.lowpass import lowpass_delay_s
+from streamtrack.streaming.phase import UNKNOWN_CYCLES_STD, Phasing, cycles_at, input_phasor
 
 COLUMNS = ("frequency_hz", "std_hz", "low_hz", "high_hz", "rate_hz_s", "amplitude", "snr_db", "confidence")
-ROW = np.dtype([(name, np.float64) for name in (*COLUMNS, "target")])
-"""A row has its track's target whether it is locked or not."""
+ROW = (*COLUMNS, "target", "cycles", "cycles_std")
+"""A row has its track's target whether it is locked or not. With ``per_order``, each order's amplitude and
+its phase in cycles follow."""
+_HZ, _STD, _LOW, _HIGH, _RATE, _AMPLITUDE, _SNR, _CONFIDENCE, TARGET_ID, CYCLES, _CYCLES_STD = range(len(ROW))
+_ORDERS = len(ROW)
 Z_95 = 1.959964
 _SNR_RANGE = 1e15
 _DELAY_DOUBT = 0.25
@@ -66,7 +71,7 @@ def write_rows(
     head: int,
     mean: Floats,
     variances: Floats,
-    rows: Records,
+    rows: Floats,
 ) -> None:
     """Fill each track's `ROW` for ``block``, from its state's ``mean`` and the ``variances`` of V."""
     noise = channel.levels[min(block + spec.blocks_per_step, head) % len(channel.levels)]["noise"]
@@ -92,19 +97,43 @@ def write_rows(
         square = squared_amplitude(spec, mean, track)
         snr = min(max(square / (2 * noise + 1e-300), 1 / _SNR_RANGE), _SNR_RANGE)
         row = rows[track]
-        row["frequency_hz"], row["std_hz"] = hz + late_hz, slope * spread
-        row["low_hz"] = in_hertz(spec, mean[v] - Z_95 * spread)[0] + late_hz
-        row["high_hz"] = in_hertz(spec, mean[v] + Z_95 * spread)[0] + late_hz
+        row[_HZ], row[_STD] = hz + late_hz, slope * spread
+        row[_LOW] = in_hertz(spec, mean[v] - Z_95 * spread)[0] + late_hz
+        row[_HIGH] = in_hertz(spec, mean[v] + Z_95 * spread)[0] + late_hz
         if spec.real:
-            row["frequency_hz"], row["low_hz"] = max(row["frequency_hz"], 0.0), max(row["low_hz"], 0.0)
-            row["high_hz"] = max(row["high_hz"], 0.0)
-        row["rate_hz_s"] = rate_hz_s
-        row["amplitude"] = np.sqrt(square)
-        row["snr_db"] = 10 * math.log10(snr)
+            row[_HZ], row[_LOW] = max(row[_HZ], 0.0), max(row[_LOW], 0.0)
+            row[_HIGH] = max(row[_HIGH], 0.0)
+        row[_RATE] = rate_hz_s
+        row[_AMPLITUDE] = np.sqrt(square)
+        row[_SNR] = 10 * math.log10(snr)
         if block == head and block % spec.blocks_per_step == 0:  # The step has just had its verdict.
             odds = target_at(spec, case, block + 1, track)["odds"]
         else:
             estimate = Estimate(track, block, hz + late_hz, slope * spread, rate_hz_s, square)
             odds = track_odds(spec, case, channel, estimate, head, head // spec.blocks_per_step)
-        row["confidence"] = probability(odds)
-        row["target"] = target_at(spec, case, block, track)["id"]
+        row[_CONFIDENCE] = probability(odds)
+        row[TARGET_ID] = target_at(spec, case, block, track)["id"]
+
+
+@jit(inner=True)
+def write_phases(
+    spec: FilterSpec,
+    phasing: Phasing,
+    channel: ChannelRings,
+    lane: int,
+    block: int,
+    mean: Floats,
+    variances: Floats,
+    rows: Floats,
+) -> None:
+    """Fill the rest of each track's row, given the ``variances`` of their cycles."""
+    for track, row in enumerate(rows):
+        row[CYCLES] = cycles_at(spec, phasing, channel, lane, block, mean, track)
+        known = 0 < variances[track] < UNKNOWN_CYCLES_STD**2
+        row[_CYCLES_STD] = math.sqrt(variances[track]) if known else UNKNOWN_CYCLES_STD
+        for harmonic in range((len(row) - _ORDERS) // 2):
+            place = _ORDERS + 2 * harmonic
+            row[place] = row[place + 1] = math.nan
+            if harmonic < spec.harmonics:
+                phasor, mixed = input_phasor(spec, phasing, channel, block, mean, track, harmonic)
+                row[place], row[place + 1] = abs(phasor), cmath.phase(phasor) / math.tau + mixed

@@ -1,7 +1,6 @@
 """From a queue's table of rows to `Estimates`. This runs for every chunk, so it does little in Python."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from functools import cache
 from operator import itemgetter
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats, Indices
 from streamtrack.compiler.jit import entry_point, jit
-from streamtrack.estimates import NO_TARGET, Estimates
+from streamtrack.estimates import NO_TARGET, Estimates, order_columns
 from streamtrack.filters.rings import OPEN_FRAMES
 from streamtrack.streaming.row_queue import CHANNEL, NO_ROWS, TABLE_COLUMNS, TIME, TRACK
 from streamtrack.streaming.rows import COLUMNS
@@ -23,9 +22,9 @@ Labelled = tuple[LabelledTable, LabelledTable, Indices]
 """The live rows, the smoothed rows, and the targets that will have no more smoothed rows."""
 NO_TABLE: LabelledTable = NO_ROWS, np.empty(0, np.bool_), np.empty((3, 0), np.int64)
 NO_IDS = np.empty(0, np.int64)
-_NAMES = tuple(field.name for field in fields(Estimates))
+_NUMBERS = ("time_s", *COLUMNS, "cycles", "cycles_std")
 _CONFIDENCE, _TARGET = map(TABLE_COLUMNS.index, ("confidence", "target"))
-_numbers_of = itemgetter(*map(TABLE_COLUMNS.index, ("time_s", *COLUMNS)))
+_numbers_of = itemgetter(*map(TABLE_COLUMNS.index, _NUMBERS))
 
 
 class Labeller:
@@ -95,9 +94,14 @@ def _entry_point() -> Callable[..., int]:
     )
 
 
-def estimates_of(labelled: LabelledTable) -> Estimates:
+def estimates_of(labelled: LabelledTable, orders: tuple[float, ...]) -> Estimates:
+    """``orders`` are those that have columns of their own."""
     table, locked, labels = labelled
-    columns = *_numbers_of(table), locked, labels[0], labels[1], None, None, labels[2]
     estimates = object.__new__(Estimates)  # A frozen class's own constructor takes five times as long.
-    vars(estimates).update(zip(_NAMES, columns, strict=True))
+    columns = vars(estimates)
+    columns.update(zip(_NUMBERS, _numbers_of(table), strict=True))
+    columns.update(locked=locked, channel=labels[0], track=labels[1], target=labels[2], per_order={})
+    if orders:
+        amplitudes, cycles = table[len(TABLE_COLUMNS) :].reshape(len(orders), 2, len(locked)).swapaxes(0, 1)
+        columns["per_order"] = order_columns(orders, amplitudes, cycles, columns["cycles"])
     return estimates

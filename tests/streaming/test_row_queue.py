@@ -22,7 +22,7 @@ def test_rows_are_released_in_order(pieces):
     """A piece is a channel, its first hop and a number of hops."""
     queue = RowQueue()
     for channel, first, hops in pieces:
-        queue.add(table_of(Rows(first, np.zeros((hops, 1, 1), ROW)), 1.0, channel))
+        queue.add(table_of(Rows(first, np.zeros((hops, 1, 1, len(ROW)))), 1.0, channel))
     every = sorted((hop, channel) for channel, first, hops in pieces for hop in range(first, first + hops))
     for start_s, before_s in ((0, 4), (4, 10)):
         queue.release(before_s)
