@@ -26,6 +26,7 @@ from streamtrack.streaming.hearing import NO_ODDS, Reader
 from streamtrack.streaming.lanes import LaneBuffers
 from streamtrack.streaming.loop import EngineState, Workspace
 from streamtrack.streaming.phase import Phasing
+from streamtrack.streaming.slips import GUARD
 from streamtrack.streaming.targets import TARGET
 
 GROUP_CHANNELS = 8
@@ -41,7 +42,7 @@ def block_bytes(structure: Structure) -> int:
     return (
         8 * (state_size(structure) + record_slots(structure).size)
         + structure.tracks * (MARK.itemsize + CUE.itemsize + TARGET.itemsize + 8)
-        + LEVEL.itemsize
+        + LEVEL.itemsize + 8
     )
 
 
@@ -79,7 +80,7 @@ def with_longer_rings(plan: Plan, state: EngineState, blocks: int) -> EngineStat
     """A state that holds ``blocks``, for ``lag="full"``. The old one is left as it is."""
     channels = state.channels
     old = {name: getattr(channels, name) for name in ("states", "records", "marks", "levels")}
-    old |= {"cues": state.cues, "targets": state.targets, "counts": state.phasing.counts}
+    old |= {"cues": state.cues, "targets": state.targets, "counts": state.phasing.counts, "decoded": state.phasing.decoded}
     for length in (max(blocks, 2 * channels.states.shape[1]), blocks):
         with suppress(MemoryError):
             new = {name: np.zeros((len(it), length, *it.shape[2:]), it.dtype) for name, it in old.items()}
@@ -87,10 +88,11 @@ def with_longer_rings(plan: Plan, state: EngineState, blocks: int) -> EngineStat
             np.empty(
                 (length // plan.blocks_per_hop, len(channels.states), plan.settings.tracks, _ROW_BYTES), "u1"
             )
+            new["decoded"][:] = np.nan
             for name, ring in new.items():
                 ring[:, : old[name].shape[1]] = old[name]
             return state._replace(
-                phasing=state.phasing._replace(counts=new.pop("counts")), cues=new.pop("cues"), targets=new.pop("targets"), channels=channels._replace(**new)
+                phasing=state.phasing._replace(counts=new.pop("counts"), decoded=new.pop("decoded")), cues=new.pop("cues"), targets=new.pop("targets"), channels=channels._replace(**new)
             )
         new = {}
     raise SettingsError(
@@ -193,8 +195,10 @@ def make_state(
         spec=spec,
         highpass=conditioner.highpass.response,
         phasing=Phasing(
-            np.array(plan.orders, float), conditioner.sections, reader.origin_s, np.zeros((count, ring, tracks))
+            np.array(plan.orders, float), conditioner.sections, reader.origin_s, np.zeros((count, ring, tracks)),
+ np.full((count, ring), np.nan), np.zeros((count, tracks)),
         ),
+        guards=np.zeros(count * (tracks == plan.harmonics == 1 and not plan.pitched), GUARD),
         adapter=adapter.callback,
         reader=reader,
         judge=make_judge("pitches" if pitch_cues else "tracks", DOCKETS),

@@ -134,6 +134,8 @@ class Engine:
 
     def cycles_at(self, lane: int, time_s: float) -> Floats:
         """Each track's count, smoothed with all that has come."""
+        if not self.head:
+            return np.full(self.plan.settings.tracks, np.nan)
         blocks = (time_s - self.state.reader.origin_s) / self.state.spec.block_s
         nearest = min(max(round(blocks), self.head - OPEN_FRAMES * self.plan.blocks_per_step, 1), self.head)
         rows = self._smoothed(nearest, 1)[0, lane]

@@ -199,6 +199,7 @@ def _hand_over(old: Assignment, lane: int, new: Assignment, rows: tuple[Rows, Ro
     # The counts are matched as near as they can be to where the smoothed rows change hands.
     firsts_s, lasts_s = zip(old.engine.recent_s(), new.engine.recent_s(), strict=True)
     shared_s = min(max(new.smoothed_from_s, *firsts_s), *lasts_s)
+    counts = old.engine.cycles_at(lane - old.lanes.start, shared_s)[old.slots], new.engine.cycles_at(0, shared_s)
     for _ in earlier:
         track, slot = np.unravel_index(np.argmin(apart), apart.shape)
         if apart[track, slot] < REACH_CYCLES:
@@ -206,9 +207,8 @@ def _hand_over(old: Assignment, lane: int, new: Assignment, rows: tuple[Rows, Ro
             later["held"][slot] = max(later["held"][slot], earlier["held"][track] * before_s / window_s)
             for ids in (new.engine.state.targets["id"], *(it.values[..., TARGET_ID] for it in rows)):
                 ids[ids == heir] = earlier["id"][track]
-            ahead = old.engine.cycles_at(lane - old.lanes.start, shared_s)[old.slots[track]]
-            ahead -= new.engine.cycles_at(0, shared_s)[slot]
-            order = new.engine.plan.orders[0]  # The count can move only by whole turns of this one.
-            for counts in (new.engine.state.phasing.counts, *(it.values[..., CYCLES] for it in rows)):
-                counts[..., slot] += np.nan_to_num(np.rint(ahead * order) / order)
+        ahead = counts[0][track] - counts[1][slot]
+        order = new.engine.plan.orders[0]  # The count can move only by whole turns of this one.
+        for cycles in (new.engine.state.phasing.offsets, *(it.values[..., CYCLES] for it in rows)):
+            cycles[..., slot] += np.nan_to_num(np.rint(ahead * order) / order)
         new.slots[track], apart[track], apart[:, slot] = slot, np.inf, np.inf

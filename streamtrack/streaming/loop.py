@@ -11,12 +11,13 @@ from streamtrack.detection.judge import Judge
 from streamtrack.filters.rings import ChannelRings, FilterSpec, channel_of
 from streamtrack.filters.smoother import smooth_all, smooth_lagged
 from streamtrack.streaming.blocks import begin_block, end_block, run_block
-from streamtrack.streaming.confidence import Case
+from streamtrack.streaming.confidence import Case, target_at
 from streamtrack.streaming.follow import follow
 from streamtrack.streaming.hearing import Reader, hear
 from streamtrack.streaming.lanes import LaneBuffers, run_lanes
 from streamtrack.streaming.phase import Phasing, aim_at_phase, count_cycles
 from streamtrack.streaming.rows import write_phases, write_rows
+from streamtrack.streaming.slips import forecast_count, guard_count
 from streamtrack.streaming.tracks import Tracks
 
 
@@ -39,6 +40,8 @@ class EngineState(NamedTuple):
     spec: FilterSpec
     highpass: Response
     phasing: Phasing
+    guards: Records
+    """One for each channel where the model is a single line, and otherwise none."""
     adapter: Callback
     reader: Reader
     judge: Judge
@@ -93,7 +96,12 @@ def run(state: EngineState, first: int, last: int, lag: int, live: Floats, smoot
                 changed = hear(spec, state.reader, index, case.cues, step)
                 own = unpinned(spec), unpinned(channel), unpinned(case), unpinned(state.adapter)
                 follow(pinned(Tracks(*own, index, step, state.id_stride)), changed)
+            if len(state.guards):
+                forecast_count(spec, state.phasing, index, block, state.guards[index])
             count_cycles(spec, state.phasing, channel, index, block)
+            if inside == 0 and len(state.guards):
+                target = target_at(spec, case, block + 1, 0)
+                guard_count(spec, state.phasing, channel, index, block, state.guards[index], target)
             if live_due:
                 _write_lagged(state, case, channel, index, block, block, live[live_rows, index])
             if smoothed_due:

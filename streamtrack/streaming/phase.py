@@ -19,6 +19,8 @@ from streamtrack.streaming.lowpass import lowpass_gain
 
 UNKNOWN_CYCLES_STD = 1 / math.sqrt(12)
 """That of a phase which may be anywhere in the turn."""
+_PLAIN_TRUST = 0.98
+"""Noise alone seldom gives an oscillator this much."""
 _LEAST_GAIN = 0.25
 """A harmonic that the conditioning has cut further than this is not restored."""
 
@@ -33,6 +35,10 @@ class Phasing(NamedTuple):
     """When block 0 ends. The mixer's phase is 0 at time 0."""
     counts: Floats
     """The filtered cycles at the end of each block: a ring of shape (channels, blocks, tracks)."""
+    decoded: Floats
+    """A ring of shape (channels, blocks): the count as `slips` has found it, or NaN."""
+    offsets: Floats
+    """Shape (channels, tracks): what is added to the counts, to go on from an earlier engine's."""
 
 
 @jit(inner=True)
@@ -55,23 +61,44 @@ def _trust(spec: FilterSpec, state: Floats, track: int, harmonic: int) -> float:
 
 
 @jit(inner=True)
-def input_phasor(
-    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, mean: Floats, track: int, harmonic: int
-) -> tuple[complex, float]:
-    """A harmonic is the first value, turned on by the second in cycles. A real input is the real part."""
-    sample_s = spec.block_s / spec.block_samples
-    hz = phasing.orders[harmonic] * belief(spec, channel.states[block % len(channel.states)], track)[0]
-    angle, gain = math.tau * (hz - spec.shift_hz) * sample_s, 1 + 0j
+def _clearest(spec: FilterSpec, state: Floats, track: int) -> int:
+    """The lowest harmonic if it is plainly there, and otherwise the one that is trusted most."""
+    chosen, most = 0, _trust(spec, state, track, 0)
+    for harmonic in range(1, spec.harmonics if most < _PLAIN_TRUST else 0):
+        trust = _trust(spec, state, track, harmonic)
+        if trust > most:
+            chosen, most = harmonic, trust
+    return chosen
+
+
+@jit(inner=True)
+def conditioning_gain(spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, hz: float) -> complex:
+    """The filter's phasor of a line at ``hz``, over the input's. It leaves out the mixer."""
+    angle, gain = math.tau * (hz - spec.shift_hz) * spec.block_s / spec.block_samples, 1 + 0j
     if len(phasing.sections):
         gain = gain_at(phasing.sections, angle)
     if spec.lowpassed:
         gain *= lowpass_gain(spec, channel.levels[block % len(channel.levels)]["tuned_hz"], angle)
-    if channel.samples.shape[1] == 1:  # The filter takes a real sample for the imaginary part.
-        gain *= 1j
+    # The filter takes a real sample for the imaginary part.
+    return gain * 1j if channel.samples.shape[1] == 1 else gain
+
+
+@jit(inner=True)
+def mixed_cycles(spec: FilterSpec, phasing: Phasing, block: int) -> float:
+    """How far the mixer has turned the samples back by the end of a block, within a turn."""
+    return _within_turn(spec.shift_hz * (phasing.origin_s + block * spec.block_s))
+
+
+@jit(inner=True)
+def input_phasor(
+    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, mean: Floats, track: int, harmonic: int
+) -> tuple[complex, float]:
+    """A harmonic is the first value, turned on by the second in cycles. A real input is the real part."""
+    hz = phasing.orders[harmonic] * belief(spec, channel.states[block % len(channel.states)], track)[0]
+    gain = conditioning_gain(spec, phasing, channel, block, hz)
     size = math.sqrt(gain.real**2 + gain.imag**2)
     restored = _oscillator(spec, mean, track, harmonic) * gain.conjugate()
-    mixed = _within_turn(spec.shift_hz * (phasing.origin_s + block * spec.block_s))
-    return restored * (1 / (size * max(size, _LEAST_GAIN) + 1e-300)), mixed
+    return restored * (1 / (size * max(size, _LEAST_GAIN) + 1e-300)), mixed_cycles(spec, phasing, block)
 
 
 @jit(inner=True)
@@ -91,14 +118,18 @@ def _turned(
 
 @jit(inner=True)
 def _anchored(
-    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, mean: Floats, track: int, count: float
+    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane: int, block: int, mean: Floats, track: int, count: float
 ) -> float:
-    trust = _trust(spec, channel.states[block % len(channel.states)], track, 0)
-    if trust == 0:
+    state = channel.states[block % len(channel.states)]
+    trust = _trust(spec, state, track, 0)
+    if trust == 0 or _clearest(spec, state, track) > 0:
         return count
     phasor, mixed = input_phasor(spec, phasing, channel, block, mean, track, 0)
     order = phasing.orders[0]
     miss = _within_turn(cmath.phase(phasor) / math.tau + mixed - _within_turn(order * count))
+    if not math.isnan(phasing.decoded[lane, block % len(channel.states)]):
+        # A filter that is half a turn from the trellis is in the middle of a slip.
+        miss = math.copysign(min(abs(miss), 0.5 - abs(miss)), miss)
     return float(count + trust * miss / order) if miss == miss else count
 
 
@@ -118,8 +149,9 @@ def count_cycles(spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane
             if spec.harmonics > 1 and not cut:
                 mixed = -spec.shift_hz * spec.block_s
                 advance -= _turned(spec, phasing.orders, state, before, track, -advance, mixed)
-            count = counts[(block - 1) % ring, track] + advance
-            counts[block % ring, track] = _anchored(spec, phasing, channel, block, state, track, count)
+            count = phasing.decoded[lane, block % ring]
+            count = counts[(block - 1) % ring, track] + advance if math.isnan(count) else count
+            counts[block % ring, track] = _anchored(spec, phasing, channel, lane, block, state, track, count)
     control["counted"] = head
 
 
@@ -129,20 +161,17 @@ def cycles_at(
 ) -> float:
     """The count at a block whose smoothed state has this ``mean``."""
     slot = block % len(channel.states)
-    count = phasing.counts[lane, slot, track]
+    count = phasing.decoded[lane, slot]
+    count = phasing.counts[lane, slot, track] if math.isnan(count) else count
     if spec.harmonics > 1:
         count += _turned(spec, phasing.orders, channel.states[slot], mean, track, 0.0, 0.0)
-    return _anchored(spec, phasing, channel, block, mean, track, count)
+    return float(_anchored(spec, phasing, channel, lane, block, mean, track, count) + phasing.offsets[lane, track])
 
 
 @jit(inner=True)
 def aim_at_phase(spec: FilterSpec, orders: Floats, state: Floats, track: int, direction: Floats) -> None:
     """Set ``direction`` to the gradient of the track's cycles by the state. It is zero if they are unknown."""
-    chosen, most = 0, 0.5
-    for harmonic in range(spec.harmonics if _trust(spec, state, track, 0) < most else 0):
-        trust = _trust(spec, state, track, harmonic)
-        if trust > most:
-            chosen, most = harmonic, trust
+    chosen = _clearest(spec, state, track)
     for i in range(len(direction)):
         direction[i] = 0.0
     if _trust(spec, state, track, chosen) > 0:
