@@ -19,6 +19,8 @@ NO_TARGET = -1
 EVEN_ODDS = 0.5
 """What the tracker itself takes for a lock, since the user's threshold must not change the estimates."""
 _DTYPES: dict[str, type] = {"locked": np.bool_, "channel": np.int64, "track": np.int64, "target": np.int64}
+MOTION_COLUMNS = ("velocity_m_s", "velocity_std_m_s", "displacement_m")
+"""Those that a ``carrier`` adds."""
 _ORDER_COLUMN = re.compile(r"order_[\d.]{1,24}_(amplitude|phase_rad)")
 
 

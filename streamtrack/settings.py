@@ -269,6 +269,12 @@ class Settings:
                 f"combine steers the channels at one source, but tracks is {self.tracks}; "
                 "use --tracks 1, or leave out --combine"
             )
+        if self.demodulate in ("bpsk", "qpsk") and (self.orders or self.per_order):
+            raise SettingsError(
+                f"a {self.demodulate} carrier has no orders; leave out --orders and --per-order, or --demodulate"
+            )
+        if self.one_way and self.carrier is None:
+            raise SettingsError("one_way says how to turn a shift into a velocity; give --carrier too")
         if self.alarm_m_s and self.carrier is None:
             raise SettingsError("alarm_m_s needs a speed to watch; give --carrier, or use --alarm-hz")
         if self.alarm_m_s and self.alarm_m_s[0] < 0:
@@ -298,7 +304,7 @@ class Settings:
     @property
     def guide(self) -> str | None:
         """The name of a setting that says which line is wanted, if one does."""
-        return "orders" if self.orders else None if self.start_hz is None else "start_hz"
+        return next((name for name in ("demodulate", "orders", "start_hz") if getattr(self, name) is not None), None)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `load` accepts. Parameters that exist only in memory appear as ``"fit"``."""

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from streamtrack.adaptation.fitted import FittedAdapter, filled_in
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.adaptation.windowed import WindowedAdapter
-from streamtrack.arrays import Floats, Indices
-from streamtrack.conditioning.plan import Plan, make_plan
+from streamtrack.arrays import Indices
+from streamtrack.conditioning.demodulator import demodulated
+from streamtrack.conditioning.plan import Plan, allowed_band, listed_orders, make_plan
 from streamtrack.conditioning.samples import (
     as_samples,
     check_channels,
@@ -21,12 +22,16 @@ from streamtrack.conditioning.samples import (
     check_start,
 )
 from streamtrack.errors import SettingsError
-from streamtrack.estimates import Estimates
+from streamtrack.estimates import MOTION_COLUMNS, Estimates, order_names
 from streamtrack.fitted_parameters import given_parameters
 from streamtrack.settings import Settings, resolve
 from streamtrack.streaming.first_run import compile_on_all_cores, load_code
+from streamtrack.streaming.front import Front, tracked_settings
 from streamtrack.streaming.scheduler import Scheduler
-from streamtrack.streaming.table import NO_IDS, NO_TABLE, LabelledTable, estimates_of
+from streamtrack.streaming.table import NO_IDS, LabelledTable, estimates_of
+
+_OF_THE_INPUT = ("demodulate", "orders", "per_order", "clutter", "ignore")
+"""The settings that may differ for the samples that are tracked."""
 
 
 class Tracker:
@@ -49,6 +54,7 @@ class Tracker:
     """
 
     _scheduler: Scheduler | None
+    _front: Front
     _live: Estimates | LabelledTable
     _flushed: bool
 
@@ -77,10 +83,10 @@ class Tracker:
         self.reset(start_s)
         # Whether the samples are IQ is not known yet. Refuse now what neither kind could hold.
         try:
-            self._first_plan = make_plan(self._settings, self.sample_rate, iq=False)
+            self._first_plan = self._plan_for(iq=False)
         except SettingsError as error:
             try:
-                self._first_plan = make_plan(self._settings, self.sample_rate, iq=True)
+                self._first_plan = self._plan_for(iq=True)
             except SettingsError as iq_error:
                 signed = self._settings.fmin != "auto" and self._settings.fmin < 0
                 raise (iq_error if signed else error) from None
@@ -89,7 +95,7 @@ class Tracker:
     def live(self) -> Estimates:
         """The filtered rows of the latest call, with no lag."""
         if not isinstance(self._live, Estimates):  # Built only for a caller who looks.
-            self._live = self._estimates(self._live)
+            self._live = estimates_of(self._live, self._first_plan.listed_orders)
         return self._live
 
     @property
@@ -100,7 +106,10 @@ class Tracker:
     @property
     def settings(self) -> Settings:
         """The settings in force for channel 0, with the current choices in place of ``"auto"``."""
-        return (self._scheduler.first_engine().plan if self._scheduler else self._first_plan).settings
+        chosen = (self._scheduler.first_engine().plan if self._scheduler else self._first_plan).settings
+        if not (self._settings.demodulate or chosen.per_order):
+            return chosen
+        return replace(chosen, **{name: getattr(self._settings, name) for name in _OF_THE_INPUT})
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -124,7 +133,7 @@ class Tracker:
         """
         scheduler = self._scheduler_for(channels, iq)
         load_code(scheduler.stream, self._realtime)
-        scheduler.reserve(check_gap(length or 0))
+        scheduler.reserve(round(check_gap(length or 0) * scheduler.stream.first_plan.sample_rate / self.sample_rate))
 
     def process(self, chunk: ArrayLike) -> Estimates:
         """Take the next samples, and return the smoothed rows that became final.
@@ -149,9 +158,8 @@ class Tracker:
         if len(samples):
             if self._scheduler is None:
                 check_orientation(samples)
-            self._scheduler_for(samples.shape[1], samples.dtype.kind == "c", len(samples)).process(
-                samples, last
-            )
+            scheduler = self._scheduler_for(samples.shape[1], samples.dtype.kind == "c", len(samples))
+            self._front.process(scheduler, samples, last)
         return self._take()
 
     def skip(self, count: int) -> Estimates:
@@ -170,7 +178,7 @@ class Tracker:
         if self._scheduler is None:
             self._early_gap += count
         else:
-            self._scheduler.skip(count)
+            self._front.skip(self._scheduler, count)
         return self._take()
 
     def flush(self) -> Estimates:
@@ -182,7 +190,7 @@ class Tracker:
         <Estimates: 9 rows, 0.91 to 0.99 s, 0 locked>
         """
         if self._scheduler is not None and not self._flushed:
-            self._scheduler.flush()
+            self._front.flush(self._scheduler)
         self._flushed = True
         return self._take()
 
@@ -196,7 +204,7 @@ class Tracker:
         60.0
         """
         self._start_s = check_start(start_s)
-        self._scheduler, self._live = None, NO_TABLE
+        self._scheduler, self._live = None, empty_rows(self._settings)
         self._ended, self._early_gap, self._flushed = NO_IDS, 0, False
 
     def __copy__(self) -> Self:
@@ -210,19 +218,27 @@ class Tracker:
                 "make a new Tracker for more samples, or reset() it"
             )
 
+    def _plan_for(self, iq: bool) -> Plan:
+        if self._settings.demodulate:  # Errors are to speak of the input's own rate.
+            allowed_band(replace(self._settings, ignore=None, clutter=0.0), self.sample_rate, iq)
+        return make_plan(*demodulated(tracked_settings(self._settings), self.sample_rate, iq))
+
     def _scheduler_for(self, channels: int, iq: bool, samples: int = 0) -> Scheduler:
         self._check_open()
         if self._scheduler is None:
             check_channels(channels)
-            compile_on_all_cores(self._settings, self.sample_rate, iq)
+            self._plan_for(iq)
+            settings, rate, tracked_iq = demodulated(tracked_settings(self._settings), self.sample_rate, iq)
+            compile_on_all_cores(settings, rate, tracked_iq)
             self._scheduler = Scheduler(
-                self._start_s, self._settings, self.sample_rate, channels, iq, self._make_adapter, samples
+                self._start_s, settings, rate, channels, tracked_iq, self._make_adapter, samples
             )
-            self._scheduler.skip(self._early_gap)
-        elif channels != self._scheduler.inputs or iq != self._scheduler.iq:
+            self._front = Front(self._settings, self.sample_rate, channels, iq, self._start_s)
+            self._front.skip(self._scheduler, self._early_gap)
+        elif channels != self._scheduler.inputs or iq != self._front.iq:
             kinds = ("real", "IQ")
             raise SettingsError(
-                f"the stream began with {self._scheduler.inputs} {kinds[self._scheduler.iq]} channel(s), "
+                f"the stream began with {self._scheduler.inputs} {kinds[self._front.iq]} channel(s), "
                 f"but this chunk has {channels} {kinds[iq]}; give chunks of shape (samples, channels), "
                 "or make a new Tracker"
             )
@@ -237,37 +253,22 @@ class Tracker:
 
     def _take(self) -> Estimates:
         if self._scheduler is None:
-            return self._estimates(NO_TABLE)
-        self._live, smoothed, self._ended = self._scheduler.take(self._flushed)
-        return self._estimates(smoothed)
+            return empty_rows(self._settings)
+        live, table, self._ended = self._scheduler.take(self._flushed)
+        orders = self._first_plan.listed_orders
+        self._live, smoothed = live, estimates_of(table, orders)
+        if self._front.completes:
+            self._live, smoothed = self._front.complete(estimates_of(live, orders), smoothed)
+        return smoothed
 
-    def _estimates(self, table: LabelledTable) -> Estimates:
-        return with_velocity(estimates_of(table, self._first_plan.listed_orders), self._settings)
+
+def empty_rows(settings: Settings) -> Estimates:
+    """No rows, in all the columns that these settings give."""
+    names = [name for order in listed_orders(settings) for name in order_names(order)]
+    names += MOTION_COLUMNS if settings.carrier else ()
+    return Estimates.from_columns(Estimates.empty().columns() | dict.fromkeys(names, ()))
 
 
 def track_all(tracker: Tracker, samples: ArrayLike) -> Estimates:
     """The smoothed rows of a whole stream. Nothing is copied for a later call to look back at."""
     return Estimates.concatenate([tracker._process(samples, last=True), tracker.flush()])
-
-
-def is_unmixed(frequency_hz: Any, carrier_hz: float) -> Any:
-    """Whether a frequency is nearer to the carrier than to 0 Hz: an echo's own, and not its Doppler shift."""
-    return frequency_hz > carrier_hz / 2
-
-
-def with_velocity(estimates: Estimates, settings: Settings) -> Estimates:
-    """Add radial velocity where a carrier is set.
-
-    A Doppler shift is 2·v·carrier/c, as an echo travels both ways. An echo's own frequency is
-    carrier·(c + v)/(c − v).
-    """
-    if (carrier_hz := settings.carrier) is None:
-        return estimates
-    hz, speed = estimates.frequency_hz, settings.wave_speed
-    metres: float | Floats = speed / (2 * carrier_hz)
-    velocity_m_s = hz * metres
-    if (unmixed := is_unmixed(hz, carrier_hz)).any():
-        sum_hz = np.abs(hz) + carrier_hz
-        velocity_m_s = np.where(unmixed, speed * (hz - carrier_hz) / sum_hz, velocity_m_s)
-        metres = np.where(unmixed, 2 * speed * carrier_hz / sum_hz**2, metres)
-    return replace(estimates, velocity_m_s=velocity_m_s, velocity_std_m_s=estimates.std_hz * metres)

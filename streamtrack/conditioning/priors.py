@@ -20,6 +20,10 @@ class Prior(NamedTuple):
     """Whether only the loudest of the recent sounds is wanted, and not its echoes."""
     fundamentals_hz: tuple[tuple[float, float], ...] = ()
     """Where in the band the fundamental can be. All of its harmonics are then expected, and nothing else."""
+    shaft: bool = False
+    """Whether the line is a shaft's speed, whose orders pass through resonances and other machines' lines."""
+    phasor: bool = False
+    """Whether the filter is to hear the band alone, and to respond to it in the same way at all times."""
 
 
 _PRIORS = {
@@ -27,6 +31,8 @@ _PRIORS = {
     "instrument": Prior(pitched=True, foreground=True),
     "whistle": Prior(foreground=True),
     "bat": Prior(window_s=4e-4, foreground=True),
+    "machine": Prior(window_s=0.5, shaft=True),
+    "pmu": Prior(phasor=True),
     "hum": Prior(fundamentals_hz=((49.5, 50.5), (59.5, 60.5))),
 }
 

@@ -20,10 +20,11 @@ from streamtrack.offline.iterated.curve import Curve, TrackPosterior
 from streamtrack.offline.request import Request
 from streamtrack.offline.single_pass import fit_problem, problem_of, run_once
 from streamtrack.settings import Settings
+from streamtrack.streaming.doppler import Odometer
 from streamtrack.streaming.rows import Z_95
 from streamtrack.streaming.targets import FADE_WINDOWS, REACH_CYCLES
 from streamtrack.streaming.times import on_clock
-from streamtrack.tracker import Tracker, track_all, with_velocity
+from streamtrack.tracker import Tracker, track_all
 
 _SNR_RANGE = 1e15
 _ROW_BYTES = 200
@@ -164,4 +165,4 @@ def rows_of(
         channel=np.zeros(len(confidence), np.int64),
         track=np.tile(np.arange(settings.tracks), len(time_s)),
     )
-    return with_velocity(rows, settings)
+    return rows

@@ -1,0 +1,67 @@
+"""Levelling a machine's spectrum, so that its orders count by their number and not by their size.
+
+The loudest line of a machine is often not to be trusted: it is an order in a resonance, the ringing of that
+resonance, or another machine's. Each peak is therefore brought down to a common height above the noise. The
+gains are real, so phases stay as they are, and they are kept so that amplitudes can be restored.
+"""
+
+import math
+
+import numpy as np
+
+from streamtrack.arrays import Complexes, Floats, Indices
+from streamtrack.conditioning.stage import OverlapAdd
+
+_FRAME_S, _FEWEST_CYCLES, _LONGEST_HOP = 1.0, 4, 2**18
+"""A frame is longer where the band's lowest frequency needs it."""
+_HEIGHT, _DEEPEST = 10**1.5, 10**-4.0
+"""As powers: how far a peak is left above the noise, and the most that the loudest is brought down."""
+_LOBE_BINS = 3
+
+
+class Leveller(OverlapAdd):
+    """Levels what lies in ``band_hz``, and cuts the rest like the nearest edge.
+
+    Args:
+        shared: Give all channels the same gains, as a beam needs.
+    """
+
+    def __init__(self, sample_rate: float, channels: int, iq: bool, band_hz: tuple[float, float], shared: bool) -> None:
+        from scipy.fft import next_fast_len
+
+        frame_s = max(_FRAME_S, _FEWEST_CYCLES / band_hz[0]) if band_hz[0] > 0 else _FRAME_S
+        hop = next_fast_len(min(max(math.ceil(frame_s * sample_rate / self.OVERLAP), 8), _LONGEST_HOP))
+        super().__init__(sample_rate, channels, iq, hop)
+        self._hop_s, self._shared = hop / sample_rate, shared
+        self._in_band = (band_hz[0] - self.hz[1] <= self.hz) & (self.hz <= band_hz[1] + self.hz[1])
+        self._gains: dict[int, Floats] = {}
+        """By frame."""
+
+    def shape(self, spectra: Complexes) -> Complexes:
+        from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+        power = spectra.real**2 + spectra.imag**2
+        power = power.mean(axis=0, keepdims=True) if self._shared else power
+        heard = power[:, self._in_band]
+        ceiling = np.maximum(_HEIGHT * np.median(heard, axis=1), _DEEPEST * heard.max(axis=1))[:, None]
+        peaks = uniform_filter1d(maximum_filter1d(power, _LOBE_BINS) / (ceiling + 1e-300), _LOBE_BINS)
+        self._gains[self.frames] = gains = 1 / np.sqrt(1 + np.abs(peaks))
+        return np.asarray(spectra * gains)
+
+    def gain_at(self, time_s: Floats, channel: Indices, hz: Floats) -> Floats:
+        """What a line was multiplied by, at times since the stream's start that are not yet forgotten."""
+        hops, total, weights = time_s / self._hop_s, np.zeros(len(hz)), np.full(len(hz), 1e-300)
+        below, share = np.divmod(np.nan_to_num(hz) / self.hz[1], 1)
+        bins = (below.astype(int) + np.arange(2)[:, None]) % len(self.hz)
+        for frame in range(int(hops[0]), int(hops[-1]) + self.OVERLAP) if len(hops) else ():
+            if (gains := self._gains.get(frame)) is not None:
+                rows = slice(*np.searchsorted(hops, [frame + 1 - self.OVERLAP, frame + 1]))
+                weight = np.sin(np.pi * (frame + 1 - hops[rows]) / self.OVERLAP) ** 4
+                low, high = gains[channel[rows], bins[:, rows]]
+                total[rows] += weight * (low + share[rows] * (high - low))
+                weights[rows] += weight
+        return np.where(total > 0, total / weights, 1.0)
+
+    def forget(self, before_s: float) -> None:
+        for frame in [it for it in self._gains if it + 1 < before_s / self._hop_s]:
+            del self._gains[frame]
