@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from streamtrack.errors import SettingsError, StreamtrackError
     from streamtrack.estimates import Estimates
+    from streamtrack.extraction.extractor import Extractor
     from streamtrack.filters.cramer_rao import cramer_rao_bound
     from streamtrack.fitted_parameters import Parameters
     from streamtrack.model.bounds import error_bound
+    from streamtrack.offline.extract import extract
     from streamtrack.offline.fit import fit
     from streamtrack.offline.posterior import Posterior, posterior
     from streamtrack.offline.track import track
@@ -23,6 +25,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "Estimates",
+    "Extractor",
     "Parameters",
     "Posterior",
     "Settings",
@@ -32,6 +35,7 @@ __all__ = [
     "Tracker",
     "cramer_rao_bound",
     "error_bound",
+    "extract",
     "fit",
     "posterior",
     "track",
@@ -40,6 +44,7 @@ __all__ = [
 # Imported on first use, so that `streamtrack --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Estimates": "estimates",
+    "Extractor": "extraction.extractor",
     "Parameters": "fitted_parameters",
     "Posterior": "offline.posterior",
     "Settings": "settings",
@@ -49,6 +54,7 @@ _HOMES = {
     "Tracker": "tracker",
     "cramer_rao_bound": "filters.cramer_rao",
     "error_bound": "model.bounds",
+    "extract": "offline.extract",
     "fit": "offline.fit",
     "posterior": "offline.posterior",
     "track": "offline.track",

@@ -258,7 +258,7 @@ class Tracker:
         orders = self._first_plan.listed_orders
         self._live, smoothed = live, estimates_of(table, orders)
         if self._front.completes:
-            self._live, smoothed = self._front.complete(estimates_of(live, orders), smoothed)
+            self._live, smoothed = self._front.complete(self._scheduler, estimates_of(live, orders), smoothed)
         return smoothed
 
 

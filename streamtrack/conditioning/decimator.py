@@ -15,23 +15,38 @@ from streamtrack.conditioning.highpass import RESIDUE
 HALF_LENGTH = 12
 """Output samples on each side of the centre tap. With the window below, this stops aliases by 75 dB."""
 _KAISER_BETA = 7.3
+_BAND_SPAN, _BAND_CUTOFF, _BAND_BETA = 2.55, 0.52, 5.5
+"""A band's taps reach this far each way, in units of 1 / its width, and are 6 dB down this many widths out."""
+
+
+def band_half_length(width_cycles: float) -> int:
+    return max(math.floor(_BAND_SPAN / width_cycles), 1)
+
+
+def band_lowpass(offsets: Floats, width_cycles: float) -> tuple[Floats, Floats]:
+    """Taps at these offsets in samples, and their window. That ends at zero, so far lines are cut deeply."""
+    window = np.i0(_BAND_BETA * np.sqrt(np.maximum(0.0, 1 - (offsets * width_cycles / _BAND_SPAN) ** 2))) - 1
+    return np.sinc(2 * _BAND_CUTOFF * width_cycles * offsets) * window, window
 
 
 @lru_cache(maxsize=8)
-def design_taps(ratio: Fraction, shift_cycles: float, gain: float) -> Floats:
+def design_taps(ratio: Fraction, shift_cycles: float, gain: float, width_cycles: float = 0.0) -> Floats:
     """Taps of shape (phases, 1 or 2, length): a Kaiser-windowed sinc, moved to ``shift_cycles`` a sample.
 
-    The cut-off is the output's Nyquist frequency, so white noise stays white. The second axis holds the
+    The cut-off is the output's Nyquist frequency, so white noise stays white, unless a band's width is
+    given. The second axis holds the
     real part, then the imaginary part where there is a shift.
     """
-    if ratio == 1:
+    if ratio == 1 and not width_cycles:
         return np.ones((1, 1, 1))
-    stretch = max(float(ratio), 1.0)
-    half = math.ceil(HALF_LENGTH * stretch)
-    phases = np.arange(ratio.denominator)[:, None] / ratio.denominator
-    offsets = np.arange(-half, half + 1) - phases
-    window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0.0, 1 - (offsets / (half + 1)) ** 2)))
-    taps = np.sinc(offsets / stretch) * window
+    stretch = 1 / width_cycles if width_cycles else max(float(ratio), 1.0)
+    half = band_half_length(width_cycles) if width_cycles else math.ceil(HALF_LENGTH * stretch)
+    offsets = np.arange(-half, half + 1) - np.arange(ratio.denominator)[:, None] / ratio.denominator
+    if width_cycles:
+        taps, window = band_lowpass(offsets, width_cycles)
+    else:
+        window = np.i0(_KAISER_BETA * np.sqrt(np.maximum(0.0, 1 - (offsets / (half + 1)) ** 2)))
+        taps = np.sinc(offsets / stretch) * window
     taps *= gain / taps.sum(axis=1, keepdims=True)
     if not shift_cycles:
         return np.ascontiguousarray(taps[:, None])

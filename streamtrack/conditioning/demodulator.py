@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.arrays import Complexes, Floats
-from streamtrack.conditioning.stage import OverlapAdd
+from streamtrack.conditioning.overlap_add import OverlapAdd
 from streamtrack.settings import Settings
 
 PHASES = {"bpsk": 2, "qpsk": 4}

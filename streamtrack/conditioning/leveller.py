@@ -1,8 +1,8 @@
 """Levelling a machine's spectrum, so that its orders count by their number and not by their size.
 
 The loudest line of a machine is often not to be trusted: it is an order in a resonance, the ringing of that
-resonance, or another machine's. Each peak is therefore brought down to a common height above the noise. The
-gains are real, so phases stay as they are, and they are kept so that amplitudes can be restored.
+resonance, or another machine's. The noise is therefore made white, and each peak is brought down to a common
+height above it. The gains are real, so phases stay as they are, and they are kept so that amplitudes can be restored.
 """
 
 import math
@@ -10,17 +10,17 @@ import math
 import numpy as np
 
 from streamtrack.arrays import Complexes, Floats, Indices
-from streamtrack.conditioning.stage import OverlapAdd
+from streamtrack.conditioning.overlap_add import OverlapAdd
 
 _FRAME_S, _FEWEST_CYCLES, _LONGEST_HOP = 1.0, 4, 2**18
 """A frame is longer where the band's lowest frequency needs it."""
-_HEIGHT, _DEEPEST = 10**1.5, 10**-4.0
+_HEIGHT, _DEEPEST = 10**1.5, 1e-5
 """As powers: how far a peak is left above the noise, and the most that the loudest is brought down."""
-_LOBE_BINS = 3
+_LOBE_BINS, _FLOOR_BINS = 3, 25
 
 
 class Leveller(OverlapAdd):
-    """Levels what lies in ``band_hz``, and cuts the rest like the nearest edge.
+    """``band_hz`` is where the orders may be.
 
     Args:
         shared: Give all channels the same gains, as a beam needs.
@@ -38,14 +38,16 @@ class Leveller(OverlapAdd):
         """By frame."""
 
     def shape(self, spectra: Complexes) -> Complexes:
-        from scipy.ndimage import maximum_filter1d, uniform_filter1d
+        from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
         power = spectra.real**2 + spectra.imag**2
         power = power.mean(axis=0, keepdims=True) if self._shared else power
-        heard = power[:, self._in_band]
-        ceiling = np.maximum(_HEIGHT * np.median(heard, axis=1), _DEEPEST * heard.max(axis=1))[:, None]
-        peaks = uniform_filter1d(maximum_filter1d(power, _LOBE_BINS) / (ceiling + 1e-300), _LOBE_BINS)
-        self._gains[self.frames] = gains = 1 / np.sqrt(1 + np.abs(peaks))
+        top = power[:, self._in_band].max(axis=1, keepdims=True) + 1e-300
+        power = np.minimum(power / top, 1 / _DEEPEST**2)
+        ceiling = np.maximum(_HEIGHT * np.array([median_filter(it, _FLOOR_BINS) for it in power]), _DEEPEST)
+        ceiling = np.exp(uniform_filter1d(np.log(ceiling), _FLOOR_BINS))
+        peaks = uniform_filter1d(maximum_filter1d(power, _LOBE_BINS), _LOBE_BINS)
+        self._gains[self.frames] = gains = 1 / np.sqrt(top) / np.sqrt(ceiling + np.abs(peaks))
         return np.asarray(spectra * gains)
 
     def gain_at(self, time_s: Floats, channel: Indices, hz: Floats) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
-from streamtrack.conditioning.decimator import HALF_LENGTH
+from streamtrack.conditioning.decimator import HALF_LENGTH, band_half_length
 
 PASSBAND = 0.8
 """The share of the conditioned band that the decimator passes flat."""
@@ -23,6 +23,8 @@ class Passband:
     """Nothing that is nearer to 0 Hz than this is wanted."""
     clutter_hz: float
     ignored_hz: tuple[tuple[float, float], ...]
+    width_hz: float = 0.0
+    """If this is given, only so wide a band about the shift is passed, however high the rate."""
 
     @cached_property
     def rate(self) -> float:
@@ -37,6 +39,8 @@ class Passband:
     @cached_property
     def delay(self) -> int:
         """How many input samples must follow an instant before its conditioned sample is known."""
+        if self.width_hz:
+            return band_half_length(self.width_hz / self.sample_rate)
         return 0 if self.ratio == 1 else math.ceil(HALF_LENGTH * max(float(self.ratio), 1.0))
 
 

@@ -33,6 +33,7 @@ _STRAIGHT_CYCLES = 3.0
 _START_CYCLES = 12
 _NARROW_CYCLES = 8
 _MOST_HOPS_PER_STEP = 8
+_PHASOR_SAMPLES = 18  # A second, for each hertz of a phasor's band.
 _BAND_CYCLES = (1.9, 200.0)  # Cycles per window: the band to start with.
 
 
@@ -64,6 +65,8 @@ class Plan:
     """None for the whole recording."""
     pitched: bool
     """Whether the sound is taken to be one voice or instrument."""
+    lowpassed: bool
+    """Whether it has more harmonics than are modelled, which a low-pass must keep from the filter."""
     listed_orders: tuple[float, ...]
     """Those that have columns of their own, in every plan of the stream."""
 
@@ -138,15 +141,18 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
     blocks_per_hop = max(1, round(hop_s / step_s))
     block_s = hop_s / blocks_per_hop
     rate, shift_hz = _needed_rate(settings, sample_rate, iq, fmin, fmax, harmonics, window_s)
-    single = settings.tracks == 1 and not settings.guide and not iq and shift_hz == 0 and fmin > 0
-    pitched = single and (choice.kind != LINE or prior.pitched)
-    block_samples, ratio = _fit_block(block_s * sample_rate, sample_rate / rate, 6 if pitched else 1)
+    single = settings.tracks == 1 and not settings.orders and not iq and shift_hz == 0 and fmin > 0
+    pitched = single and not settings.guide and (choice.kind != LINE or prior.pitched)
+    lowpassed = pitched or (single and settings.demodulate == "envelope" and harmonics > 1)
+    if phasor := prior.phasor and harmonics == 1 and not settings.orders:
+        rate, shift_hz = min(_PHASOR_SAMPLES * (fmax - fmin), sample_rate), (fmin + fmax) / 2
+    block_samples, ratio = _fit_block(block_s * sample_rate, sample_rate / rate, 6 if lowpassed else 1)
     if ratio > limits.MAX_DECIMATION:
         raise SettingsError(
             f"the band is over {limits.MAX_DECIMATION} times narrower than the {sample_rate:g} Hz "
             "stream; use a wider band or a shorter --window, or decimate the stream first"
         )
-    if ratio <= 1:
+    if ratio <= 1 and not phasor:
         shift_hz = 0.0
     blocks_per_step = max(round(step_s / block_s), math.ceil(MIN_STEP_SAMPLES / block_samples))
     if STEPS_PER_WINDOW * blocks_per_step * block_samples > MAX_WINDOW_SAMPLES:
@@ -181,6 +187,9 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
         prior="matern32" if settings.prior == "auto" else settings.prior,
     )
     edge_hz, ignored = max(fmin, -fmax, 0.0 if iq else 0.2 / window_s), settings.ignore or ()
+    passband = Passband(float(sample_rate), iq, ratio, shift_hz, edge_hz, settings.clutter, ignored)
+    if phasor:  # A high-pass filter would ring on after a step.
+        passband = replace(passband, edge_hz=0.0, width_hz=fmax - fmin)
     return Plan(
         settings=resolved,
         sample_rate=float(sample_rate),
@@ -188,12 +197,13 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
         fmin=fmin,
         fmax=fmax,
         harmonics=harmonics,
-        passband=Passband(float(sample_rate), iq, ratio, shift_hz, edge_hz, settings.clutter, ignored),
+        passband=passband,
         block_samples=block_samples,
         blocks_per_step=blocks_per_step,
         blocks_per_hop=blocks_per_hop,
         lag_blocks=None if lag == "full" else round(lag / block_s),
         pitched=pitched,
+        lowpassed=lowpassed,
         listed_orders=listed_orders(settings),
     )
 

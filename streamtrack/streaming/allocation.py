@@ -134,7 +134,7 @@ def _make_spec(plan: Plan, adapter: Adapter) -> FilterSpec:
         shift_hz=float(plan.passband.shift_hz),
         circle_hz=plan.rate if plan.wraps and plan.passband.ratio == 1 else 0.0,
         real=not plan.iq,
-        lowpassed=plan.pitched,
+        lowpassed=plan.lowpassed,
         lead_s=0.0 if structure.continuous else 0.5 / plan.rate,
         block_samples=plan.block_samples,
         blocks_per_step=plan.blocks_per_step,
@@ -160,7 +160,7 @@ def make_state(
         coefficients=np.zeros((count, spec.slots.size)),
         drift=np.zeros((count, tracks * structure.harmonics)),
         control=np.zeros((count, 1), CONTROL),
-        thinned=np.zeros((count, plan.pitched * (spec.slots.size + plan.block_samples))),
+        thinned=np.zeros((count, plan.lowpassed * (spec.slots.size + plan.block_samples))),
     )
     channels.coefficients[:] = coefficients = adapter.first_coefficients()
     channels.drift[:] = coefficients[spec.slots.oscillator_noise : spec.slots.prior_transition]
@@ -177,7 +177,7 @@ def make_state(
     targets["id"][:, :2], targets["next_id"][:, :2] = first_ids[:, None], first_ids[:, None] + id_stride
 
     # Behind the low-pass each channel has a stride of its own.
-    lanes = register_lanes() if count >= FEWEST_FOR_LANES and not plan.pitched else 0
+    lanes = register_lanes() if count >= FEWEST_FOR_LANES and not plan.lowpassed else 0
     work = Workspace(
         directions=np.eye(structure.size)[np.tile(frequencies, 2)],
         scratch=np.zeros(scratch_size(structure.size)),
@@ -198,12 +198,13 @@ def make_state(
             np.array(plan.orders, float), conditioner.sections, reader.origin_s, np.zeros((count, ring, tracks)),
  np.full((count, ring), np.nan), np.zeros((count, tracks)),
         ),
-        guards=np.zeros(count * (tracks == plan.harmonics == 1 and not plan.pitched), GUARD),
+        guards=np.zeros(count * (tracks == plan.harmonics == 1 and not plan.lowpassed), GUARD),
         adapter=adapter.callback,
         reader=reader,
         judge=make_judge("pitches" if pitch_cues else "tracks", DOCKETS),
         pitch_cues=pitch_cues,
         foreground=prior_of(plan.settings).foreground,
+        shaft=prior_of(plan.settings).shaft,
         id_stride=id_stride,
         cues=cues,
         targets=targets,

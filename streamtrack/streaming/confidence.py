@@ -44,6 +44,7 @@ class Case(NamedTuple):
     """The time of block 0."""
     pitch_cues: bool
     foreground: bool
+    shaft: bool
     adapting: bool
 
 

@@ -69,7 +69,7 @@ class Engine:
         # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
         self._origin, self._history = first + 1 - plan.block_samples, (OPEN_FRAMES + 2) * plan.step_samples
         self._tape = ConditionedTape(
-            passband, self.channels, first_input, first, self._history + plan.block_samples, 1 + plan.pitched
+            passband, self.channels, first_input, first, self._history + plan.block_samples, 1 + plan.lowpassed
         )
         reader = Reader(
             logs=logs,

@@ -10,13 +10,14 @@ from streamtrack.conditioning.demodulator import Demodulator
 from streamtrack.conditioning.leveller import Leveller
 from streamtrack.conditioning.plan import allowed_band, listed_orders
 from streamtrack.conditioning.priors import prior_of
-from streamtrack.conditioning.stage import Stage
-from streamtrack.conditioning.static_echo import StaticEcho
+from streamtrack.conditioning.overlap_add import OverlapAdd
 from streamtrack.estimates import Estimates, order_names
 from streamtrack.filters.rings import OPEN_FRAMES
 from streamtrack.settings import Settings
 from streamtrack.streaming.doppler import Odometer
+from streamtrack.streaming.phasor import calibrated
 from streamtrack.streaming.scheduler import Scheduler
+from streamtrack.streaming.slow_targets import SlowTargets
 
 _PIECE_NUMBERS = 2**18
 """A stage takes a long chunk in pieces, so that it makes no copy of the whole."""
@@ -36,7 +37,8 @@ class Front:
 
     def __init__(self, settings: Settings, sample_rate: float, channels: int, iq: bool, start_s: float) -> None:
         self.iq, self._settings, self._start_s = iq, settings, start_s
-        self._stage: Stage | None = None
+        self._stage: OverlapAdd | None = None
+        self._slow: SlowTargets | None = None
         self._orders = listed_orders(tracked_settings(settings))
         if settings.demodulate:
             self._stage = Demodulator(settings, sample_rate, channels, iq)
@@ -44,25 +46,29 @@ class Front:
             edges_hz = np.outer(self._orders, allowed_band(settings, sample_rate, iq))
             self._stage = Leveller(sample_rate, channels, iq, (edges_hz.min(), edges_hz.max()), settings.combine)
         elif settings.carrier and iq and not settings.one_way:
-            self._stage = StaticEcho(sample_rate, channels, cancel=not settings.clutter)
+            self._slow = SlowTargets(settings, sample_rate, 1 if settings.combine else channels, start_s)
         targets = channels * settings.tracks * OPEN_FRAMES
         self._odometers = [Odometer(settings, targets) for _ in range(2 if settings.carrier else 0)]
-        self.completes = bool(self._odometers) or _is_levelled(settings)
+        self.completes = bool(self._odometers) or _is_levelled(settings) or prior_of(settings).phasor
         """Whether the rows must pass through `complete`."""
 
     def process(self, scheduler: Scheduler, samples: NDArray[Any], last: bool) -> None:
-        if self._stage is None:
+        if not (self._stage or self._slow):
             scheduler.process(samples, last)
             return
         scheduler.reserve(len(samples))
         step = max(_PIECE_NUMBERS // samples.shape[1], 1)
-        for start in range(0, len(samples), step):
-            scheduler.process(self._stage.process(samples[start : start + step]))
+        for piece in (samples[start : start + step] for start in range(0, len(samples), step)):
+            scheduler.process(self._stage.process(piece) if self._stage else piece, last)
+            if self._slow:
+                self._slow.listen(piece[:, : scheduler.stream.channels])
 
     def skip(self, scheduler: Scheduler, count: int) -> None:
         if self._stage is not None:
             held, count = self._stage.skip(count)
             scheduler.process(held)
+        if self._slow:
+            self._slow.skip(count)
         scheduler.skip(count)
 
     def flush(self, scheduler: Scheduler) -> None:
@@ -70,13 +76,17 @@ class Front:
             scheduler.process(self._stage.flush())
         scheduler.flush()
 
-    def complete(self, live: Estimates, smoothed: Estimates) -> tuple[Estimates, Estimates]:
+    def complete(self, scheduler: Scheduler, live: Estimates, smoothed: Estimates) -> tuple[Estimates, Estimates]:
         if isinstance(self._stage, Leveller):
             live, smoothed = self._restored(self._stage, live), self._restored(self._stage, smoothed)
             if len(smoothed):
                 self._stage.forget(smoothed.time_s[-1] - self._start_s)
+        if (band := scheduler.first_engine().plan.passband).width_hz:
+            live, smoothed = calibrated(live, band), calibrated(smoothed, band)
         if self._odometers:
             live, smoothed = self._odometers[0].with_motion(live), self._odometers[1].with_motion(smoothed)
+        if self._slow:
+            live, smoothed = self._slow.with_arcs(live, False), self._slow.with_arcs(smoothed, True)
         return live, smoothed
 
     def _restored(self, leveller: Leveller, rows: Estimates) -> Estimates:

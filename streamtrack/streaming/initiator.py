@@ -7,7 +7,8 @@ import numpy as np
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
 from streamtrack.filters.rings import cycles_apart, frame_slot
-from streamtrack.streaming.targets import miss_of, standing
+from streamtrack.streaming.hearing import nearest_cue
+from streamtrack.streaming.targets import REACH_CYCLES, miss_of, standing
 from streamtrack.streaming.tracks import Tracks, estimate_at, is_crossing, marks_at, odds_of
 
 _START_ODDS = -1.7
@@ -17,6 +18,7 @@ _DEVIATIONS = 3.0
 """A track is on a cue within so many of the cue's standard deviations."""
 _ASTRAY = 2.0
 """A track that keeps so many deviations to one side of its cues is not safe, since its interval is false."""
+_LASTING_STEPS = 6
 _IDLE_ODDS, _OWN_LINE = -7.0, -100.0
 
 
@@ -31,6 +33,7 @@ def order_starts(tracks: Tracks, frame: int, ordering: bool) -> bool:
     for cue in tracks.case.cues[frame % len(tracks.case.cues)]:
         if cue["odds"] > _START_ODDS and spec.fmin - margin_hz < cue["hz"] < spec.fmax + margin_hz:
             track = -1 if _is_followed(tracks, frame, cue) else _track_for(tracks, frame, cue, ordering)
+            track = -1 if track >= 0 and tracks.case.shaft and _is_leap(tracks, frame, cue, track) else track
             wanted |= track >= 0
             if track >= 0 and ordering:
                 order = marks_at(tracks, frame - 1)[track]
@@ -49,6 +52,18 @@ def _is_followed(tracks: Tracks, frame: int, cue: np.void) -> bool:
         apart = cycles_apart(spec, estimate_at(tracks, frame, track).hz, cue["hz"])
         followed |= apart < within and not mark["parked"]
     return followed or is_crossing(tracks, frame, cue["hz"], 2 * STEPS_PER_WINDOW * cue["reach_s"])
+
+
+@jit(inner=True)
+def _is_leap(tracks: Tracks, frame: int, cue: np.void, track: int) -> bool:
+    """A shaft's speed cannot leap. So it is left for a cue elsewhere only once that has lasted for a while."""
+    spec, cues, lasting = tracks.spec, tracks.case.cues, True
+    target = tracks.case.targets[frame % len(tracks.case.targets), track]
+    for steps in range(1, _LASTING_STEPS + 1):
+        then_hz = cue["hz"] - cue["rate_hz_s"] * steps * spec.blocks_per_step * spec.block_s
+        earlier = nearest_cue(spec, cues[max(frame - steps, 0) % len(cues)], then_hz)
+        lasting &= cycles_apart(spec, earlier["hz"], then_hz) < REACH_CYCLES
+    return bool(target["held"] > _LASTING_STEPS and miss_of(spec, target, cue) >= 1 and not lasting)
 
 
 @jit(inner=True)

@@ -47,6 +47,7 @@ class EngineState(NamedTuple):
     judge: Judge
     pitch_cues: bool
     foreground: bool
+    shaft: bool
     id_stride: int
     cues: Records
     targets: Records
@@ -64,6 +65,7 @@ def _case_of(state: EngineState, index: int) -> Case:
         state.reader.origin_s,
         state.pitch_cues,
         state.foreground,
+        state.shaft,
         state.adapter.function != 0,
     )
 

@@ -14,6 +14,7 @@ import numpy as np
 from streamtrack.arrays import Complexes, Floats
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.highpass import gain_at
+from streamtrack.conditioning.plan import STEPS_PER_WINDOW
 from streamtrack.filters.rings import ChannelRings, FilterSpec, belief, frequency_index
 from streamtrack.streaming.lowpass import lowpass_gain
 
@@ -21,6 +22,8 @@ UNKNOWN_CYCLES_STD = 1 / math.sqrt(12)
 """That of a phase which may be anywhere in the turn."""
 _PLAIN_TRUST = 0.98
 """Noise alone seldom gives an oscillator this much."""
+_LEANING = 0.15
+"""The share of its miss by which a series' fundamental moves the count in a step."""
 _LEAST_GAIN = 0.25
 """A harmonic that the conditioning has cut further than this is not restored."""
 
@@ -117,20 +120,30 @@ def _turned(
 
 
 @jit(inner=True)
-def _anchored(
+def _miss(
     spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane: int, block: int, mean: Floats, track: int, count: float
 ) -> float:
+    """How far the lowest harmonic's phase is ahead of a count, as far as it is trusted."""
     state = channel.states[block % len(channel.states)]
     trust = _trust(spec, state, track, 0)
     if trust == 0 or _clearest(spec, state, track) > 0:
-        return count
+        return 0.0
     phasor, mixed = input_phasor(spec, phasing, channel, block, mean, track, 0)
     order = phasing.orders[0]
     miss = _within_turn(cmath.phase(phasor) / math.tau + mixed - _within_turn(order * count))
     if not math.isnan(phasing.decoded[lane, block % len(channel.states)]):
         # A filter that is half a turn from the trellis is in the middle of a slip.
         miss = math.copysign(min(abs(miss), 0.5 - abs(miss)), miss)
-    return float(count + trust * miss / order) if miss == miss else count
+    return float(trust * miss / order) if miss == miss else 0.0
+
+
+@jit(inner=True)
+def _is_young(spec: FilterSpec, channel: ChannelRings, block: int, track: int) -> bool:
+    """Whether the track was started within the last window."""
+    young, first = False, (block - 1) // spec.blocks_per_step * spec.blocks_per_step + 1
+    for steps in range(STEPS_PER_WINDOW):
+        young |= channel.marks[(first - steps * spec.blocks_per_step) % len(channel.marks), track]["cut"]
+    return young
 
 
 @jit(inner=True)
@@ -151,7 +164,12 @@ def count_cycles(spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane
                 advance -= _turned(spec, phasing.orders, state, before, track, -advance, mixed)
             count = phasing.decoded[lane, block % ring]
             count = counts[(block - 1) % ring, track] + advance if math.isnan(count) else count
-            counts[block % ring, track] = _anchored(spec, phasing, channel, lane, block, state, track, count)
+            miss = _miss(spec, phasing, channel, lane, block, state, track, count)
+            if spec.harmonics > 1 and not _is_young(spec, channel, block, track):
+                # Another line may cross the fundamental and drag it round, so it only leans on the count.
+                turn = math.tau * phasing.orders[0]
+                miss = _LEANING / spec.blocks_per_step * math.sin(turn * miss) / turn
+            counts[block % ring, track] = count + miss
     control["counted"] = head
 
 
@@ -165,7 +183,7 @@ def cycles_at(
     count = phasing.counts[lane, slot, track] if math.isnan(count) else count
     if spec.harmonics > 1:
         count += _turned(spec, phasing.orders, channel.states[slot], mean, track, 0.0, 0.0)
-    return float(_anchored(spec, phasing, channel, lane, block, mean, track, count) + phasing.offsets[lane, track])
+    return float(count + _miss(spec, phasing, channel, lane, block, mean, track, count) + phasing.offsets[lane, track])
 
 
 @jit(inner=True)

@@ -28,6 +28,8 @@ _MOST_BINS = 2**14
 _FLANK_CYCLES = 8
 """The noise is seen this far beyond the band."""
 _LOBE_BINS = 1.0
+_SHAFT_CYCLES, _SHAFT_FRAME_S = 4, 0.25
+"""A shaft's frames hold so many turns at the bottom of its band, or else are this long."""
 
 RUNG = np.dtype(
     [
@@ -85,6 +87,8 @@ def lay_out(settings: Settings, sample_rate: float, iq: bool, longest: int) -> t
 
     given = settings.window != "auto"
     shortest_s = float(settings.window) / 2 if given else 2 / (high - low)
+    if prior.shaft and not given:  # Shorter frames merge the orders, and show only the loudest.
+        shortest_s = max(shortest_s, _SHAFT_CYCLES / max(low, _SHAFT_CYCLES / _SHAFT_FRAME_S))
     passband = _passband(settings, sample_rate, iq, spans_hz.min(), spans_hz.max(), shortest_s)
     if given and shortest_s * passband.rate > MAX_WINDOW_SAMPLES:
         raise SettingsError(

@@ -1,4 +1,4 @@
-"""What may stand between the input and the tracker, and the frames in which such a stage shapes a spectrum."""
+"""Shaping a stream's spectrum in overlapping frames, before it is tracked."""
 
 from typing import Any
 
@@ -9,21 +9,6 @@ from streamtrack import limits
 from streamtrack.arrays import Complexes
 
 
-class Stage:
-    """Turns (n, channels) samples into those that are tracked, on the same clock. This one changes nothing."""
-
-    def process(self, samples: NDArray[Any]) -> NDArray[Any]:
-        return samples
-
-    def skip(self, count: int) -> tuple[NDArray[Any], int]:
-        """What comes out before a gap in the input, and the gap that follows it."""
-        return np.empty((0, 1)), count
-
-    def flush(self) -> NDArray[Any]:
-        """What is still held."""
-        return np.empty((0, 1))
-
-
 def with_missing(samples: NDArray[Any]) -> NDArray[Any]:
     """In double precision, with NaN for each sample that cannot be used."""
     values = samples.astype(complex if samples.dtype.kind == "c" else float)
@@ -31,7 +16,7 @@ def with_missing(samples: NDArray[Any]) -> NDArray[Any]:
     return values
 
 
-class OverlapAdd(Stage):
+class OverlapAdd:
     """Shapes the spectra of overlapping frames, which lie at fixed places in the stream. It adds no delay to the
     samples' times, but holds them for up to a frame.
 
@@ -75,6 +60,7 @@ class OverlapAdd(Stage):
         return self.finish(np.concatenate(parts, axis=1)).T
 
     def skip(self, count: int) -> tuple[NDArray[Any], int]:
+        """What comes out before a gap in the input, and the gap that follows it."""
         hops = max(count // self._hop - self.OVERLAP - 1, 0)
         out = self.process(np.full((count - hops * self._hop, len(self._held)), np.nan, self._held.dtype))
         self.frames += hops
