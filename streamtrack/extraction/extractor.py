@@ -2,34 +2,39 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from streamtrack.conditioning.demodulator import PHASES
+from streamtrack.arrays import Floats
 from streamtrack.conditioning.overlap_add import with_missing
 from streamtrack.conditioning.plan import listed_orders
 from streamtrack.conditioning.samples import as_samples
 from streamtrack.errors import SettingsError, refuse_unknown
 from streamtrack.estimates import Estimates
 from streamtrack.extraction.steadying import Steadier
-from streamtrack.extraction.synthesis import cycles_between, turned, waveform
+from streamtrack.extraction.synthesis import cubic, turned
+from streamtrack.extraction.vold_kalman import VoldKalman
 from streamtrack.settings import Settings, resolve
 from streamtrack.tracker import Tracker
 
 PARTS = ("lines", "rest", "baseband", "steady")
+_SUBTRACTING = PARTS[:2]
+_AHEAD_S = 3.0
+"""How far the lines are smoothed beyond the rows, unless a lag is given."""
 _PIECE_SAMPLES = 2**15
 
 
 def settings_for(part: str, settings: Settings) -> Settings:
     """Those of the tracker behind a part. Raises `SettingsError` if the two do not go together."""
     refuse_unknown([part], PARTS, "part")
-    subtracts = part in ("lines", "rest")
+    subtracts = part in _SUBTRACTING
     if subtracts and settings.demodulate:
         raise SettingsError(
-            f"with demodulate, the input has no {'line' if settings.demodulate in PHASES else 'such line'} "
-            f"to take out; extract 'baseband' or 'steady', or leave out --demodulate"
+            f"with demodulate, the line that is tracked is not in the input, so there is no {part!r}; "
+            "extract 'baseband' or 'steady', or leave out --demodulate"
         )
     if settings.combine:
         raise SettingsError("a beam's phase is no channel's; leave out --combine, and each is tracked alone")
@@ -93,48 +98,58 @@ class Shaper:
             raise SettingsError(
                 f"steady_hz is {steady_hz!r}; give it only for the part 'steady', as a frequency that the samples hold"
             )
-        self._rate, self._part, self._steady_hz = sample_rate, part, steady_hz
-        self._orders, self._tracks = listed_orders(settings), settings.tracks
+        self._rate, self._part = sample_rate, part
+        ahead_s = _AHEAD_S if settings.lag == "auto" else math.inf if settings.lag == "full" else settings.lag
+        self._new_filter = partial(VoldKalman, sample_rate, listed_orders(settings), settings.tracks, ahead_s)
         self._waiting: list[NDArray[Any]] = []
         self._empty: NDArray[Any] = np.empty((0, 1))
-        self._done, self._rows = 0, Estimates.empty()
-        self._steadiers: list[Steadier] = []
+        self._done = 0
+        self._filters: list[VoldKalman] = []
+        self._rows: list[Estimates] = []
+        """Each channel's first track, from the last row before the waiting samples on."""
+        self._steadier = Steadier(sample_rate, steady_hz)
 
     def process(self, samples: NDArray[Any] | None, rows: Estimates) -> NDArray[Any]:
-        """Take (n, channels) samples, or None at the end, and return the same shape."""
+        """Take (n, channels) samples, or None at the end, and return as many as have become final."""
+        ended = samples is None
         if samples is not None and len(samples):
-            self._waiting.append(with_missing(samples))
-            self._empty = np.empty((0, samples.shape[1]), complex if self._part == "baseband" else self._waiting[0].dtype)
-        if not self._waiting or not (len(rows) or samples is None):
+            self._keep(with_missing(samples))
+        if not self._waiting or not (len(rows) or ended):
             return self._empty
-        rows, held = Estimates.concatenate([self._rows, rows]), np.concatenate(self._waiting)
-        owns = [
-            [rows[(rows.channel == channel) & (rows.track == track)] for track in range(self._tracks)]
-            for channel in range(held.shape[1])
-        ]
-        known_s = min(own[0].time_s.max(initial=0) for own in owns)
-        count = len(held) if samples is None else min(max(math.floor(known_s * self._rate) - self._done, 0), len(held))
+        held, known_s = np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0], math.inf
+        for channel, earlier in enumerate(self._rows):
+            own = rows[rows.channel == channel]
+            self._rows[channel] = Estimates.concatenate([earlier, own[own.track == 0]])
+            known_s = min(known_s, self._rows[channel].time_s.max(initial=0))
+            if self._filters:
+                known_s = min(known_s, self._filters[channel].take(own, held[:, channel], self._done, ended))
+        count = len(held) if ended else min(max(math.floor(known_s * self._rate) - self._done, 0), len(held))
         parts = [self._empty]
         for start in range(0, count, _PIECE_SAMPLES):
             piece = held[start : min(start + _PIECE_SAMPLES, count)]
-            time_s = (self._done + start + np.arange(len(piece))) / self._rate
-            parts.append(self._part_of(piece, owns, time_s))
-        if samples is None and self._steadiers:
-            parts.append(self._steadiers[0].flush())
-        self._done, self._waiting = self._done + count, [held[count:].copy()]
-        done_s = self._done / self._rate
-        oldest_s = min(own[0].time_s[own[0].time_s <= done_s].max(initial=0) for own in owns)
-        self._rows = rows[rows.time_s >= oldest_s]
+            parts.append(self._part_of(piece, (self._done + start + np.arange(len(piece))) / self._rate))
+        if ended and self._part == "steady" and len(self._rows[0]):
+            parts.append(self._steadier.flush())
+        self._done, self._waiting = self._done + count, [held[count:]]
+        self._rows = [it[max(np.searchsorted(it.time_s, self._done / self._rate) - 1, 0) :] for it in self._rows]
         return np.concatenate(parts)
 
-    def _part_of(self, samples: NDArray[Any], owns: list[list[Estimates]], time_s: NDArray[Any]) -> NDArray[Any]:
-        if not all(len(own[0]) for own in owns):  # The stream was too short for a row.
+    def _keep(self, samples: NDArray[Any]) -> None:
+        if not self._rows:
+            channels = range(samples.shape[1])
+            self._empty = np.empty((0, len(channels)), complex if self._part == "baseband" else samples.dtype)
+            self._rows = [Estimates.empty() for _ in channels]
+            self._filters = [self._new_filter() for _ in channels if self._part in _SUBTRACTING]
+        self._waiting.append(samples)
+
+    def _part_of(self, samples: NDArray[Any], time_s: Floats) -> NDArray[Any]:
+        if not all(map(len, self._rows)):  # The stream was too short for a row.
             return np.zeros_like(samples) if self._part == "lines" else samples
         if self._part == "steady":
-            self._steadiers = self._steadiers or [Steadier(self._rate, self._steady_hz)]
-            return self._steadiers[0].process(samples, owns[0][0], time_s)
+            return self._steadier.process(samples, self._rows[0], time_s)
         if self._part == "baseband":
-            return samples * np.column_stack([turned(-cycles_between(own[0], time_s)) for own in owns])
-        lines = np.column_stack([sum(waveform(it, self._orders, time_s) for it in own) for own in owns])
+            cycles = [cubic(it.time_s, it.cycles, it.frequency_hz, time_s) for it in self._rows]
+            return np.asarray(samples * turned(-np.nan_to_num(np.column_stack(cycles))))
+        lines = np.column_stack([it.waveform(time_s) for it in self._filters])
         lines = lines if samples.dtype.kind == "c" else lines.real
         return lines if self._part == "lines" else samples - lines

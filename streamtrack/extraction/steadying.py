@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import jit
 from streamtrack.estimates import Estimates
-from streamtrack.extraction.synthesis import cycles_between
+from streamtrack.extraction.synthesis import around, cubic
 
 _HALF_LENGTH, _FINE, _KAISER_BETA = 24, 512, 9.0
 """A windowed sinc of so many zero crossings each way, with so many values between each two."""
@@ -23,9 +23,8 @@ _REACH = _HALF_LENGTH * _MOST_STRETCH
 
 def paces(rows: Estimates, time_s: Floats, sample_rate: float) -> Floats:
     """The line's frequency from each sample to the next, or NaN where its target is not held on both sides."""
-    gained = np.diff(cycles_between(rows, np.append(time_s, time_s[-1] + 1 / sample_rate)))
-    later = np.searchsorted(rows.time_s, time_s, "right")
-    before, after = np.maximum(later - 1, 0), np.minimum(later, len(rows) - 1)
+    edges_s, (before, after, _) = np.append(time_s, time_s[-1] + 1 / sample_rate), around(rows.time_s, time_s)
+    gained = np.diff(cubic(rows.time_s, rows.cycles, rows.frequency_hz, edges_s))
     return np.where(rows.locked[before] & (rows.target[before] == rows.target[after]), gained * sample_rate, np.nan)
 
 
