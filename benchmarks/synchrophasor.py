@@ -1,6 +1,7 @@
 """The `pmu` preset under the M-class tests of IEC/IEEE 60255-118-1, at 50 frames a second.
 
-Each figure is the worst over a test's signals at 50 and at 60 Hz, and over all rows once the stream has settled.
+Each figure is the worst over a test's signals at 50 and at 60 Hz, and over all rows once the stream has
+settled.
 """
 
 import argparse
@@ -60,11 +61,17 @@ def waves(nominal, rate):
 def errors(wave, rate):
     """The rows' times, and the three errors of each. An unlocked row is infinitely wrong."""
     t, dt = np.arange(round(wave.seconds * rate)) / rate, 1e-4
-    rows = streamtrack.track(wave.amplitude(t) * np.cos(2 * np.pi * wave.cycles(t)) + wave.other(t), rate, preset="pmu")
+    rows = streamtrack.track(
+        wave.amplitude(t) * np.cos(2 * np.pi * wave.cycles(t)) + wave.other(t), rate, preset="pmu"
+    )
     rows = rows[(rows.time_s >= SETTLING_S) & (rows.time_s < wave.seconds - 0.3)]
     before, now, after = (wave.cycles(rows.time_s + it) for it in (-dt, 0, dt))
     vector = rows.amplitude / wave.amplitude(rows.time_s) * np.exp(2j * np.pi * (rows.cycles - now)) - 1
-    found = 100 * vector, rows.frequency_hz - (after - before) / (2 * dt), rows.rate_hz_s - (after - 2 * now + before) / dt**2
+    found = (
+        100 * vector,
+        rows.frequency_hz - (after - before) / (2 * dt),
+        rows.rate_hz_s - (after - 2 * now + before) / dt**2,
+    )
     return rows.time_s, np.where(rows.locked, np.abs(found), np.inf)
 
 
@@ -93,7 +100,9 @@ def worst(rate, every=1):
         for name, cases in waves(nominal, rate).items():
             found[name] += [errors(wave, rate)[1].max(axis=1) for wave in cases[::every]]
         steps = (0.1, 0), (0, 1 / 36), (-0.1, 0), (0, -1 / 36)
-        found["Response to a step, in ms"] += [response_ms(nominal, rate, *it) for it in steps[: 4 if every == 1 else 2]]
+        found["Response to a step, in ms"] += [
+            response_ms(nominal, rate, *it) for it in steps[: 4 if every == 1 else 2]
+        ]
     return {name: np.max(values, axis=0) for name, values in found.items()}
 
 
@@ -103,7 +112,10 @@ def main():
     rate = parser.parse_args().rate
     print("| Test | Vector error, % | Frequency, Hz | Rate, Hz/s |\n" + "|---" * 4 + "|")
     for name, values in worst(rate).items():
-        print(f"| {name} |", *(f"{it:.3g} ({limit:g}) |" for it, limit in zip(values, LIMITS[name], strict=True)))
+        print(
+            f"| {name} |",
+            *(f"{it:.3g} ({limit:g}) |" for it, limit in zip(values, LIMITS[name], strict=True)),
+        )
     print(f"\nLatency: {1000 * latency_s(rate):.0f} ms ({1000 * LATENCY_S:g}). Limits are in brackets.")
 
 

@@ -21,7 +21,7 @@ EVEN_ODDS = 0.5
 _DTYPES: dict[str, type] = {"locked": np.bool_, "channel": np.int64, "track": np.int64, "target": np.int64}
 MOTION_COLUMNS = ("velocity_m_s", "velocity_std_m_s", "displacement_m")
 """Those that a ``carrier`` adds."""
-_ORDER_COLUMN = re.compile(r"order_[\d.]{1,24}_(amplitude|phase_rad)")
+_ORDER_COLUMN = re.compile(r"order_(\d{1,4}(\.\d{1,16})?)_(amplitude|phase_rad)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,9 @@ class Estimates:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """The columns by name, in the order of files and messages. ``pandas.DataFrame`` accepts this."""
-        return {name: it for name in COLUMN_NAMES if (it := getattr(self, name)) is not None} | {**self.per_order}
+        return {name: it for name in COLUMN_NAMES if (it := getattr(self, name)) is not None} | {
+            **self.per_order
+        }
 
     def by_target(self) -> dict[str, NDArray[Any]]:
         """A summary of each target, in the order in which they began. ``pandas.DataFrame`` accepts this.
@@ -186,6 +188,10 @@ def is_column(name: object) -> bool:
 def order_names(order: float) -> tuple[str, str]:
     """The columns of an order's amplitude and phase."""
     return f"order_{order:.12g}_amplitude", f"order_{order:.12g}_phase_rad"
+
+
+def orders_in(rows: Estimates) -> list[float]:
+    return sorted({float(found[1]) for found in map(_ORDER_COLUMN.fullmatch, rows.per_order) if found})
 
 
 def order_columns(

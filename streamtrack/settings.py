@@ -240,7 +240,10 @@ class Settings:
     )
     per_order: bool = _setting(False, _switch, "BOOL", "add each order's amplitude and phase to the rows")
     demodulate: str | None = _setting(
-        None, _choice(*DEMODULATIONS), "NAME", "follow the suppressed carrier of bpsk or qpsk, or the envelope"
+        None,
+        _choice(*DEMODULATIONS),
+        "NAME",
+        "follow the suppressed carrier of bpsk or qpsk, or the envelope",
     )
     one_way: bool = _setting(False, _switch, "BOOL", "the target sends the carrier, and is not an echo of it")
 
@@ -271,7 +274,7 @@ class Settings:
             )
         if self.demodulate in ("bpsk", "qpsk") and (self.orders or self.per_order):
             raise SettingsError(
-                f"a {self.demodulate} carrier has no orders; leave out --orders and --per-order, or --demodulate"
+                f"a {self.demodulate} carrier has no orders; leave out --orders and --per-order"
             )
         if self.one_way and self.carrier is None:
             raise SettingsError("one_way says how to turn a shift into a velocity; give --carrier too")
@@ -304,7 +307,9 @@ class Settings:
     @property
     def guide(self) -> str | None:
         """The name of a setting that says which line is wanted, if one does."""
-        return next((name for name in ("demodulate", "orders", "start_hz") if getattr(self, name) is not None), None)
+        return next(
+            (name for name in ("demodulate", "orders", "start_hz") if getattr(self, name) is not None), None
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `load` accepts. Parameters that exist only in memory appear as ``"fit"``."""

@@ -4,7 +4,6 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from streamtrack.adaptation.fitted import FittedAdapter, filled_in
@@ -133,7 +132,9 @@ class Tracker:
         """
         scheduler = self._scheduler_for(channels, iq)
         load_code(scheduler.stream, self._realtime)
-        scheduler.reserve(round(check_gap(length or 0) * scheduler.stream.first_plan.sample_rate / self.sample_rate))
+        scheduler.reserve(
+            round(check_gap(length or 0) * scheduler.stream.first_plan.sample_rate / self.sample_rate)
+        )
 
     def process(self, chunk: ArrayLike) -> Estimates:
         """Take the next samples, and return the smoothed rows that became final.

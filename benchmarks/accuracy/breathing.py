@@ -13,7 +13,9 @@ CYCLES_PER_M = 2 * CARRIER_HZ / 299_792_458
 def chest(rng, rate, depth_m=5e-3):
     """IQ samples at 20 dB, and the true displacement at each. A heartbeat adds 0.1 mm."""
     t = clock(rate, SECONDS)
-    breaths = phase(rng.uniform(0.18, 0.35) * (1 + 0.1 * wander(rng, t, 0.01, 0.05)), rate) + rng.uniform(0, 7)
+    breaths = phase(rng.uniform(0.18, 0.35) * (1 + 0.1 * wander(rng, t, 0.01, 0.05)), rate) + rng.uniform(
+        0, 7
+    )
     moved_m = depth_m / 2 * (np.sin(breaths) + 0.1 * np.cos(2 * breaths)) + 1e-4 * np.sin(2 * np.pi * 1.2 * t)
     echoes = np.exp(2j * np.pi * (CYCLES_PER_M * moved_m + rng.random())) + np.exp(2j * np.pi * rng.random())
     return echoes + iq_noise(rng, t, 0.1), moved_m

@@ -20,7 +20,9 @@ def shafts(rng, harmonics):
     t = clock(RATE, SECONDS)
     speeds_hz = (rng.uniform(30, 45) + rng.uniform(3, 5) * t, rng.uniform(85, 100) - rng.uniform(0, 2) * t)
     turns = [phase(hz * (1 + 0.003 * wander(rng, t, 0.03, 0.3)), RATE) for hz in speeds_hz]
-    phases = np.array([order * turn + rng.uniform(0, 7) for turn in turns for order in range(1, harmonics + 1)])
+    phases = np.array(
+        [order * turn + rng.uniform(0, 7) for turn in turns for order in range(1, harmonics + 1)]
+    )
     sizes = [rng.uniform(0.5, 1) * np.exp(0.25 * wander(rng, t, 0.03, 0.3)) for _ in phases]
     return phases, np.sum(sizes * np.cos(phases), axis=0)
 
@@ -29,7 +31,9 @@ def vold_kalman(samples, phases):
     """Its sum of the orders at each bandwidth. The envelopes are straight between knots 10 ms apart."""
     knots, share = np.divmod(np.arange(len(samples)) / KNOT_SAMPLES, 1)
     places, count = np.arange(len(samples)), int(knots[-1]) + 2
-    spread = sparse.csr_array((np.r_[1 - share, share], (np.r_[places, places], np.r_[knots, knots + 1].astype(int))))
+    spread = sparse.csr_array(
+        (np.r_[1 - share, share], (np.r_[places, places], np.r_[knots, knots + 1].astype(int)))
+    )
     waves = [*np.cos(phases), *np.sin(phases)]
     design = sparse.hstack([sparse.diags_array(wave) @ spread for wave in waves]).tocsc()
     bend = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(count - 2, count))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
+from scipy.integrate import cumulative_trapezoid
 
 import streamtrack
 from benchmarks.accuracy.board import at_least, at_most
@@ -60,6 +61,17 @@ def shaft(path, seed):
     return share_of_time(rows, rows.locked & right), share_of_time(rows, rows.locked & ~right)
 
 
+def plate(path, seed):
+    """The share of the run-up that is held, and how far the count strays there from the tachometer's."""
+    rows, (time_s, truth_hz) = tracked(path, seed, preset="machine", fmin=4, fmax=65), truth_of(path)
+    hz, locked, cycles = (
+        np.interp(time_s, rows.time_s, it) for it in (rows.frequency_hz, 1.0 * rows.locked, rows.cycles)
+    )
+    right = (locked >= 0.5) & (np.abs(hz / truth_hz - 1) < 0.02)
+    slipped = (cycles - cumulative_trapezoid(truth_hz, time_s, initial=0))[right]
+    return right.mean(), np.ptp(slipped) if right.any() else np.inf
+
+
 def measure(recordings, seed):
     folder = recordings / "field"
     right, wrong = np.mean([shaft(folder / f"shaft_{number}.flac", seed) for number in (1, 2)], axis=0)
@@ -71,7 +83,11 @@ def measure(recordings, seed):
     on_a_line = np.abs(tanker.frequency_hz[tanker.locked, None] - lines_hz).min(axis=1) <= 0.5
     calls = tracked(recordings / "bat" / "myotis_mystacinus.wav", seed, preset="bat").by_target()
     lengths_s = (calls["end_s"] - calls["start_s"])[np.argsort(calls["peak_amplitude"])[-11:]]
+    run_up, bpsk = plate(folder / "plate_runup.flac", seed), Case({"demodulate": "bpsk"}, within_hz=10)
     return {
+        at_least(0.85, "A plate's run-up with machine, held"): run_up[0],
+        at_most(2, "A plate's run-up with machine, revolutions slipped"): run_up[1],
+        at_least(0.9, "A satellite's BPSK, held"): held(folder / "bpsk.flac", seed, bpsk),
         at_least(0.6, "Field recordings with settings, held"): np.mean(
             [held(folder / name, seed, it) for name, it in CASES.items()]
         ),

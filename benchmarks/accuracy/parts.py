@@ -5,7 +5,21 @@ from functools import partial
 from multiprocessing import get_context
 from operator import call
 
-from benchmarks.accuracy import field, lock, notes, paper, population, situations, tones, voices, weak
+from benchmarks.accuracy import (
+    breathing,
+    crossing,
+    field,
+    lock,
+    machines,
+    notes,
+    paper,
+    phase,
+    population,
+    situations,
+    tones,
+    voices,
+    weak,
+)
 
 SYNTHETIC = {
     "population": population.measure,
@@ -17,6 +31,10 @@ SYNTHETIC = {
     "weak": weak.measure,
     "lock": lock.measure,
     "notes": notes.measure,
+    "phase": phase.measure,
+    "machines": machines.measure,
+    "crossing": crossing.measure,
+    "breathing": breathing.measure,
 }
 """Each takes a seed, and returns a value for each of its figures."""
 RECORDINGS = {"voices": voices.measure, "recorded-notes": notes.measure_recorded, "field": field.measure}

@@ -106,7 +106,11 @@ def measure(seed):
 
 
 def main():
-    print("| Wander | SNR | Over the PLL's RMSE | Covered | Live, over the PLL's | Covered |\n" + "|---" * 6 + "|")
+    print(
+        "| Wander | SNR | Over the PLL's RMSE | Covered | Live, over the PLL's | Covered |\n"
+        + "|---" * 6
+        + "|"
+    )
     for kind in WANDERS:
         for snr_db in (0, 20):
             runs = [precision(np.random.default_rng(seed), kind, snr_db) for seed in range(4)]

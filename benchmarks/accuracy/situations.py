@@ -143,8 +143,43 @@ def hum_under_bass(rng: Random) -> Situation:
     return Situation(bass + 0.03 * hum + rng.normal(0, 0.05, len(t)), 4000, [hz], 0.02, {"preset": "hum"})
 
 
+def bpsk(rng: Random) -> Situation:
+    """A drifting 1,200 baud signal with no carrier."""
+    t = clock(24_000, 8)
+    hz, bits = 2800 - 55 * t, np.repeat(rng.choice([-1.0, 1.0], len(t) // 20), 20)
+    sent = signal.lfilter(signal.firwin(81, 750, fs=24_000), 1, bits) * np.exp(1j * phase(hz, 24_000))
+    return Situation(sent + iq_noise(rng, t, 0.7), 24_000, [hz], 5, {"demodulate": "bpsk"})
+
+
+def clock_ticks(rng: Random) -> Situation:
+    """12,000 ticks an hour, each of which rings near 4 kHz."""
+    t, hz = clock(22_050, 40), 12_000 / 3600 * 1.0002
+    hits = rng.normal(0, 1, len(t)) * np.exp(-(t % (1 / hz)) / 0.003)
+    ticks = signal.lfilter(*signal.iirpeak(4000, 6, 22_050), hits) + rng.normal(0, 0.005, len(t))
+    return Situation(ticks, 22_050, [hz], 0.01, {"demodulate": "envelope", "fmin": 2, "fmax": 12})
+
+
+def propeller(rng: Random) -> Situation:
+    """Broadband cavitation, which four blades modulate by 20%."""
+    t = clock(16_000, 60)
+    hz = 11 + 0.4 * wander(rng, t, 0.003, 0.02)
+    noise = rng.normal(0, 1, len(t)) * (1 + 0.2 * np.cos(phase(hz, 16_000)))
+    return Situation(noise, 16_000, [hz], 0.2, {"demodulate": "envelope", "fmin": 2, "fmax": 50})
+
+
+def run_up(rng: Random) -> Situation:
+    """A shaft from 600 to 3,600 rpm, with four orders and a gear mesh, through a resonance."""
+    t = clock(5000, 20)
+    hz, orders = 10 + 2.5 * t, ((1, 1), (2, 0.7), (3, 0.4), (4, 0.3), (17, 0.8))
+    force = sum(a * hz / 30 * np.sin(k * phase(hz, 5000) + rng.uniform(0, 7)) for k, a in orders)
+    force = force + rng.normal(0, 0.3, len(t))
+    felt = force + 6 * signal.lfilter(*signal.iirpeak(90, 15, 5000), force)
+    return Situation(felt, 5000, [hz], 0.5, {"preset": "machine"})
+
+
 PLAIN = [receiver_hiss, microphone_resonance, clutter_filter, gain_step, after_a_bang, grid_event]
 PLAIN += [slight_harmonic, tape_flutter, low_square_wave, two_tones, late_second_line, hum_under_bass]
+WITHOUT_A_PLAIN_LINE = [bpsk, clock_ticks, propeller, run_up]
 
 
 def judge(case: Situation, rows: object) -> tuple[float, float]:
@@ -180,7 +215,11 @@ def passes(shares: np.ndarray) -> bool:
 
 
 def measure(seed):
-    return {at_least(11, "Situations, passed of twelve"): sum(passes(score(make, seed)) for make in PLAIN)}
+    plain, others = (sum(passes(score(make, seed)) for make in it) for it in (PLAIN, WITHOUT_A_PLAIN_LINE))
+    return {
+        at_least(11, "Situations, passed of twelve"): plain,
+        at_least(4, "Situations with no plain line, passed of four"): others,
+    }
 
 
 def main() -> None:
@@ -189,7 +228,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     print("| | held | wrong | held, live | wrong, live | passes |\n" + "|---" * 6 + "|")
-    for make in PLAIN:
+    for make in PLAIN + WITHOUT_A_PLAIN_LINE:
         if make.__name__ in args.names or not args.names:
             shares = score(make, args.seed)
             print(

@@ -13,7 +13,7 @@ _LEAST_BEND = 1.5
 """The points' variance across the arc's chord, over that of their noise."""
 _MOST_ERROR = 0.03
 """The standard error of the centre, over the radius."""
-_CONSTRAINT = np.linalg.inv([[8.0, 0, 0, 2], [0, 1, 0, 0], [0, 0, 1, 0], [2, 0, 0, 0]])
+_CONSTRAINT = np.linalg.inv([[8, 0, 0, 2], [0, 1, 0, 0], [0, 0, 1, 0], [2, 0, 0, 0]])
 
 
 class Circle(NamedTuple):
@@ -41,4 +41,6 @@ def fit_circle(points: Complexes) -> Circle | None:
     bend = np.linalg.eigvalsh(moments[1:3, 1:3])[0] - noise
     if noise > min(_MOST_MISFIT * squared_radius, bend / _LEAST_BEND, _MOST_ERROR**2 * len(z) * bend):
         return None
-    return Circle(mean - spread * complex(b, c) / (2 * a), spread * squared_radius**0.5, noise / squared_radius)
+    return Circle(
+        mean - spread * complex(b, c) / (2 * a), spread * squared_radius**0.5, noise / squared_radius
+    )

@@ -60,7 +60,9 @@ class Conditioner:
         self._band, self._kind = band, np.dtype(complex if band.iq else float)
         self._stride, self._phases = band.ratio.as_integer_ratio()
         gain = 2.0 if band.complex_samples and not band.iq else 1.0  # Mixing keeps half of a real tone.
-        taps = design_taps(band.ratio, band.shift_hz / band.sample_rate, gain, band.width_hz / band.sample_rate)
+        taps = design_taps(
+            band.ratio, band.shift_hz / band.sample_rate, gain, band.width_hz / band.sample_rate
+        )
         self._half = taps.shape[2] // 2
         self.highpass = _highpass_for(band)
         self.sections = sections = np.concatenate([self.highpass.sections, design_notches(band)])

@@ -16,7 +16,7 @@ HALF_LENGTH = 12
 """Output samples on each side of the centre tap. With the window below, this stops aliases by 75 dB."""
 _KAISER_BETA = 7.3
 _BAND_SPAN, _BAND_CUTOFF, _BAND_BETA = 2.55, 0.52, 5.5
-"""A band's taps reach this far each way, in units of 1 / its width, and are 6 dB down this many widths out."""
+"""A band's taps reach so far each way, times its width, and are 6 dB down so many widths from its middle."""
 
 
 def band_half_length(width_cycles: float) -> int:

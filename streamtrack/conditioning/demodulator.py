@@ -1,7 +1,7 @@
-"""Making a line where a signal has none: at a multiple of a suppressed carrier, or at the rate of its envelope.
+"""Making a line where a signal has none: at a multiple of a suppressed carrier, or at its envelope's rate.
 
-Raising phase-keyed symbols to the power of their number of phases removes the keying. The result has a line at
-that multiple of the carrier, which the tracker then follows as a given order.
+Raising phase-keyed symbols to the power of their number of phases removes the keying. The result has a line
+at that multiple of the carrier, which the tracker then follows as a given order.
 """
 
 import math

@@ -2,7 +2,8 @@
 
 The loudest line of a machine is often not to be trusted: it is an order in a resonance, the ringing of that
 resonance, or another machine's. The noise is therefore made white, and each peak is brought down to a common
-height above it. The gains are real, so phases stay as they are, and they are kept so that amplitudes can be restored.
+height above it. The gains are real, so phases stay as they are, and they are kept so that amplitudes can be
+restored.
 """
 
 import math
@@ -26,7 +27,9 @@ class Leveller(OverlapAdd):
         shared: Give all channels the same gains, as a beam needs.
     """
 
-    def __init__(self, sample_rate: float, channels: int, iq: bool, band_hz: tuple[float, float], shared: bool) -> None:
+    def __init__(
+        self, sample_rate: float, channels: int, iq: bool, band_hz: tuple[float, float], shared: bool
+    ) -> None:
         from scipy.fft import next_fast_len
 
         frame_s = max(_FRAME_S, _FEWEST_CYCLES / band_hz[0]) if band_hz[0] > 0 else _FRAME_S

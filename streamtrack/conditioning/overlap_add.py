@@ -12,13 +12,14 @@ from streamtrack.arrays import Complexes
 def with_missing(samples: NDArray[Any]) -> NDArray[Any]:
     """In double precision, with NaN for each sample that cannot be used."""
     values = samples.astype(complex if samples.dtype.kind == "c" else float)
-    values[~((np.abs(values.real) < limits.LARGEST_SAMPLE) & (np.abs(values.imag) < limits.LARGEST_SAMPLE))] = np.nan
+    values[
+        ~((np.abs(values.real) < limits.LARGEST_SAMPLE) & (np.abs(values.imag) < limits.LARGEST_SAMPLE))
+    ] = np.nan
     return values
 
 
 class OverlapAdd:
-    """Shapes the spectra of overlapping frames, which lie at fixed places in the stream. It adds no delay to the
-    samples' times, but holds them for up to a frame.
+    """Its frames lie at fixed places in the stream. It holds samples for up to a frame, but keeps their times.
 
     Args:
         hop: The samples from one frame to the next. A frame has `OVERLAP` times as many.
@@ -56,7 +57,11 @@ class OverlapAdd:
             for start in range(0, hops * self._hop, self._hop):
                 done = self._add(held[:, start : start + length])
                 parts += [done] if self.frames >= self.OVERLAP else []
-            self._held, self._waiting, self._count = held[:, hops * self._hop :].copy(), [], self._count % self._hop
+            self._held, self._waiting, self._count = (
+                held[:, hops * self._hop :].copy(),
+                [],
+                self._count % self._hop,
+            )
         return self.finish(np.concatenate(parts, axis=1)).T
 
     def skip(self, count: int) -> tuple[NDArray[Any], int]:

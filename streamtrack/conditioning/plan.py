@@ -210,7 +210,8 @@ def make_plan(settings: Settings, sample_rate: float, iq: bool, choice: Choice |
 
 def listed_orders(settings: Settings) -> tuple[float, ...]:
     """With ``per_order``, every order that the model may come to hold."""
-    most = MOST_AUTO_HARMONICS if settings.harmonics == "auto" else settings.harmonics
+    most = min(MOST_AUTO_HARMONICS, limits.MAX_OSCILLATORS // settings.tracks)
+    most = most if settings.harmonics == "auto" else settings.harmonics
     return (settings.orders or tuple(map(float, range(1, most + 1)))) if settings.per_order else ()
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _AHEAD_S = 3.0
 _PIECE_SAMPLES = 2**15
 
 
-def settings_for(part: str, settings: Settings) -> Settings:
+def settings_for(part: str, settings: Settings, steady_hz: float | None) -> Settings:
     """Those of the tracker behind a part. Raises `SettingsError` if the two do not go together."""
     refuse_unknown([part], PARTS, "part")
     subtracts = part in _SUBTRACTING
@@ -35,6 +36,12 @@ def settings_for(part: str, settings: Settings) -> Settings:
         raise SettingsError(
             f"with demodulate, the line that is tracked is not in the input, so there is no {part!r}; "
             "extract 'baseband' or 'steady', or leave out --demodulate"
+        )
+    if steady_hz is not None and not (
+        part == "steady" and isinstance(steady_hz, Real) and 0 < abs(steady_hz) < math.inf
+    ):
+        raise SettingsError(
+            f"steady_hz is {steady_hz!r}; give it only for the part 'steady', as a frequency in Hz"
         )
     if settings.combine:
         raise SettingsError("a beam's phase is no channel's; leave out --combine, and each is tracked alone")
@@ -48,7 +55,7 @@ class Extractor:
         sample_rate: Samples a second.
         part: ``"lines"``, ``"rest"``, ``"baseband"`` or ``"steady"``, as for `extract`.
         settings: Settings already loaded. Without it, they come from the preset.
-        steady_hz: The frequency that ``"steady"`` gives the line. By default, the one that it is first locked at.
+        steady_hz: The frequency that ``"steady"`` gives the line. By default it is where that is first locked.
         realtime: Samples will not wait: compile everything in `Tracker.prepare`.
         **overrides: Settings by name, and ``config`` for a TOML file of them.
 
@@ -72,13 +79,13 @@ class Extractor:
         realtime: bool = False,
         **overrides: Any,
     ) -> None:
-        settings = settings_for(part, resolve(settings, overrides))
+        settings = settings_for(part, resolve(settings, overrides), steady_hz)
         self.tracker = Tracker(sample_rate, settings, realtime=realtime)
         self._shaper = Shaper(self.tracker.sample_rate, part, settings, steady_hz)
         self._flat = True
 
     def process(self, chunk: ArrayLike) -> NDArray[Any]:
-        """Take the next samples, as `Tracker.process` does, and return those of the part that became final."""
+        """Take the next samples, as `Tracker.process` does, and return the part's that became final."""
         rows, self._flat = self.tracker.process(chunk), np.ndim(chunk) < 2
         return self._shaped(self._shaper.process(as_samples(chunk), rows))
 
@@ -94,10 +101,6 @@ class Shaper:
     """Makes a part from samples and from their smoothed rows, whose times count from the first sample."""
 
     def __init__(self, sample_rate: float, part: str, settings: Settings, steady_hz: float | None) -> None:
-        if steady_hz is not None and not (part == "steady" and 0 < abs(steady_hz) < sample_rate):
-            raise SettingsError(
-                f"steady_hz is {steady_hz!r}; give it only for the part 'steady', as a frequency that the samples hold"
-            )
         self._rate, self._part = sample_rate, part
         ahead_s = _AHEAD_S if settings.lag == "auto" else math.inf if settings.lag == "full" else settings.lag
         self._new_filter = partial(VoldKalman, sample_rate, listed_orders(settings), settings.tracks, ahead_s)
@@ -116,7 +119,10 @@ class Shaper:
             self._keep(with_missing(samples))
         if not self._waiting or not (len(rows) or ended):
             return self._empty
-        held, known_s = np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0], math.inf
+        held, known_s = (
+            np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0],
+            math.inf,
+        )
         for channel, earlier in enumerate(self._rows):
             own = rows[rows.channel == channel]
             self._rows[channel] = Estimates.concatenate([earlier, own[own.track == 0]])
@@ -131,7 +137,9 @@ class Shaper:
         if ended and self._part == "steady" and len(self._rows[0]):
             parts.append(self._steadier.flush())
         self._done, self._waiting = self._done + count, [held[count:]]
-        self._rows = [it[max(np.searchsorted(it.time_s, self._done / self._rate) - 1, 0) :] for it in self._rows]
+        self._rows = [
+            it[max(np.searchsorted(it.time_s, self._done / self._rate) - 1, 0) :] for it in self._rows
+        ]
         return np.concatenate(parts)
 
     def _keep(self, samples: NDArray[Any]) -> None:
@@ -151,5 +159,5 @@ class Shaper:
             cycles = [cubic(it.time_s, it.cycles, it.frequency_hz, time_s) for it in self._rows]
             return np.asarray(samples * turned(-np.nan_to_num(np.column_stack(cycles))))
         lines = np.column_stack([it.waveform(time_s) for it in self._filters])
-        lines = lines if samples.dtype.kind == "c" else lines.real
-        return lines if self._part == "lines" else samples - lines
+        own = lines if samples.dtype.kind == "c" else lines.real
+        return own if self._part == "lines" else samples - own

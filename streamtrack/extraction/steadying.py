@@ -22,10 +22,12 @@ _REACH = _HALF_LENGTH * _MOST_STRETCH
 
 
 def paces(rows: Estimates, time_s: Floats, sample_rate: float) -> Floats:
-    """The line's frequency from each sample to the next, or NaN where its target is not held on both sides."""
+    """The line's frequency from each sample to the next, or NaN where no target is held."""
     edges_s, (before, after, _) = np.append(time_s, time_s[-1] + 1 / sample_rate), around(rows.time_s, time_s)
     gained = np.diff(cubic(rows.time_s, rows.cycles, rows.frequency_hz, edges_s))
-    return np.where(rows.locked[before] & (rows.target[before] == rows.target[after]), gained * sample_rate, np.nan)
+    return np.where(
+        rows.locked[before] & (rows.target[before] == rows.target[after]), gained * sample_rate, np.nan
+    )
 
 
 def mean_hz(parts: Iterable[Estimates]) -> float | None:
@@ -42,10 +44,12 @@ def mean_hz(parts: Iterable[Estimates]) -> float | None:
 
 @jit
 def _interpolate(samples: Floats, places: Floats, stretches: Floats, kernel: Floats, out: Floats) -> None:
-    """Where the output takes fewer samples than the input has, the kernel is stretched so that nothing aliases."""
+    """Where the output has fewer samples than the input, the kernel is stretched so that nothing aliases."""
     for index, place in enumerate(places):
         reach = _HALF_LENGTH * stretches[index]
-        for source in range(max(math.ceil(place - reach), 0), min(math.floor(place + reach) + 1, len(samples))):
+        for source in range(
+            max(math.ceil(place - reach), 0), min(math.floor(place + reach) + 1, len(samples))
+        ):
             fine = abs(source - place) / stretches[index] * _FINE
             below = int(fine)
             weight = (kernel[below] + (fine - below) * (kernel[below + 1] - kernel[below])) / stretches[index]
@@ -67,7 +71,9 @@ class Steadier:
         hz = paces(rows, time_s, self._rate)
         if self._steady_hz is None and (found := np.abs(hz) > 0).any():
             self._steady_hz = float(hz[found][0])
-        steps = np.nan_to_num(np.abs(hz / (self._steady_hz or 1.0)), nan=1.0).clip(1 / _MOST_STRETCH, _MOST_STRETCH)
+        steps = np.nan_to_num(np.abs(hz / (self._steady_hz or 1.0)), nan=1.0).clip(
+            1 / _MOST_STRETCH, _MOST_STRETCH
+        )
         self._held = samples if self._held is None else np.concatenate([self._held, samples])
         self._clock = np.append(self._clock[:-1], np.cumsum(np.append(self._clock[-1], steps)))
         return self._resampled(math.floor(self._clock[max(len(self._held) - _REACH, 0)]))
@@ -80,7 +86,13 @@ class Steadier:
         places = np.interp(np.arange(self._written, stop), self._clock, np.arange(len(self._clock)))
         steps = np.diff(self._clock)[np.minimum(places.astype(int), len(self._held) - 1)]
         out = np.zeros((len(places), self._held.shape[1]), self._held.dtype)
-        _interpolate(np.ascontiguousarray(self._held).view(float), places, np.maximum(1 / steps, 1), _KERNEL, out.view(float))
+        _interpolate(
+            np.ascontiguousarray(self._held).view(float),
+            places,
+            np.maximum(1 / steps, 1),
+            _KERNEL,
+            out.view(float),
+        )
         self._written = max(stop, self._written)
         spent = max(int(np.searchsorted(self._clock, self._written)) - _REACH - 1, 0)
         self._held, self._clock = self._held[spent:], self._clock[spent:]

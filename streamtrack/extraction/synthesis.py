@@ -6,7 +6,7 @@ from streamtrack.arrays import Complexes, Floats, Indices
 
 
 def around(rows_s: Floats, time_s: Floats) -> tuple[Indices, Indices, Floats]:
-    """The rows before and after each time, and its share of the way. Beyond the rows, both are the nearest."""
+    """The rows before and after each time, and its share of the way. Beyond them, both are the nearest."""
     later = np.searchsorted(rows_s, time_s, "right")
     before, after = np.maximum(later - 1, 0), np.minimum(later, len(rows_s) - 1)
     span_s = rows_s[after] - rows_s[before]
@@ -31,4 +31,4 @@ def envelope(rows_s: Floats, phasors: Complexes, time_s: Floats) -> Complexes:
 
 
 def turned(cycles: Floats) -> Complexes:
-    return np.exp(2j * np.pi * (cycles - np.rint(cycles)))
+    return np.asarray(np.exp(2j * np.pi * (cycles - np.rint(cycles))))

@@ -1,8 +1,8 @@
 """A streaming Vold-Kalman filter: the waveform of one channel's tracked orders.
 
-The tracker's own phasors are made to follow a frequency, and are noisier than a waveform need be. So what they
-leave of the input is turned back by each order's phase and added to them, which measures each phasor afresh at
-every row. Those measurements are then smoothed over a longer time, each as far as is likeliest.
+The tracker's own phasors are made to follow a frequency, and are noisier than a waveform need be. So what
+they leave of the input is turned back by each order's phase and added to them, which measures each phasor
+afresh at every row. Those measurements are then smoothed over a longer time, each as far as is likeliest.
 """
 
 from collections.abc import Iterator, Sequence
@@ -50,14 +50,16 @@ class VoldKalman:
         """The next sample to measure, and the next knot to smooth."""
 
     def take(self, rows: Estimates, samples: NDArray[Any], first: int, ended: bool) -> float:
-        """Take the channel's new rows, and its samples from index ``first`` on, of which none may be written yet.
+        """Take the channel's new rows, and all its samples from index ``first``, which is the next to write.
 
         Returns the time before which `waveform` is final.
         """
         tracks = self._knots.dtype["hz"].shape[0]
         new = np.zeros(len(rows) // tracks, self._knots.dtype)
         new["time_s"], new["target"] = rows.time_s[::tracks], rows.target.reshape(-1, tracks)
-        new["cycles"], new["hz"] = (np.nan_to_num(it).reshape(-1, tracks) for it in (rows.cycles, rows.frequency_hz))
+        new["cycles"], new["hz"] = (
+            np.nan_to_num(it).reshape(-1, tracks) for it in (rows.cycles, rows.frequency_hz)
+        )
         for index, order in enumerate(self._orders):
             amplitude, phase_rad = (np.nan_to_num(rows[name]) for name in order_names(order))
             new["tracked"][..., index] = (amplitude * np.exp(1j * phase_rad)).reshape(-1, tracks)
@@ -67,7 +69,9 @@ class VoldKalman:
         times_s = self._knots["time_s"]
         while self._smoothed < len(times_s):
             first_s = times_s[self._smoothed]
-            ahead = int(np.clip(np.searchsorted(times_s, first_s + self._ahead_s) - self._smoothed, *_AHEAD_ROWS))
+            ahead = int(
+                np.clip(np.searchsorted(times_s, first_s + self._ahead_s) - self._smoothed, *_AHEAD_ROWS)
+            )
             keep, stop = self._smoothed + ahead // 2, self._smoothed + ahead // 2 + ahead
             if stop + _SUPPORT_ROWS >= len(times_s) and not ended:
                 break
@@ -78,7 +82,9 @@ class VoldKalman:
 
     def waveform(self, time_s: Floats) -> Complexes:
         """Of a real input it is the real part."""
-        return np.asarray(sum((wave * carrier for _, _, wave, carrier in self._orders_at("smoothed", time_s)), 0j * time_s))
+        return np.asarray(
+            sum((wave * carrier for _, _, wave, carrier in self._orders_at("smoothed", time_s)), 0j * time_s)
+        )
 
     def _orders_at(self, name: str, time_s: Floats) -> Iterator[tuple[int, int, Complexes, Complexes]]:
         """The track, the place, the envelope and the carrier of each order, but for silent smoothed ones."""
@@ -89,7 +95,12 @@ class VoldKalman:
             cycles = cubic(rows_s, knots["cycles"][:, track], knots["hz"][:, track], time_s)
             for index, phasors in enumerate(knots[name][:, track].T):
                 if phasors.any() or name == "tracked":
-                    yield track, index, envelope(rows_s, phasors, time_s), turned(self._orders[index] * cycles)
+                    yield (
+                        track,
+                        index,
+                        envelope(rows_s, phasors, time_s),
+                        turned(self._orders[index] * cycles),
+                    )
 
     def _measure(self, samples: NDArray[Any]) -> None:
         knots = self._knots
@@ -113,20 +124,29 @@ class VoldKalman:
         """Settle the knots before ``keep``. A target's line runs on through rows between its locked ones."""
         knots, new = self._knots[first:stop], slice(self._smoothed - first, keep - first)
         phasors, held = knots["tracked"].copy(), np.zeros(knots["target"].shape, bool)
-        tracks = range(held.shape[1])
+        tracks = range(len(held.T))
         for track in [*tracks] * (_SWEEPS if len(tracks) > 1 else 1):
             measured, targets = self._measured_phasors(knots, phasors, track), knots["target"][:, track]
             locked = np.flatnonzero(targets != NO_TARGET)
             for run in np.split(locked, np.flatnonzero(np.diff(targets[locked])) + 1):
                 if len(run) and run[-1] >= new.start and run[0] < new.stop:
                     own = slice(run[0], run[-1] + 1)
-                    phasors[own, track], held[own, track] = self._smoothed_run(knots[own], measured[own], track), True
+                    phasors[own, track], held[own, track] = (
+                        self._smoothed_run(knots[own], measured[own], track),
+                        True,
+                    )
         knots["smoothed"][new], self._smoothed = (phasors * held[..., None])[new], keep
 
     def _measured_phasors(self, knots: Records, phasors: Complexes, track: int) -> Complexes:
         """A track's, with the others at their newest ``phasors``. Orders that cross see the same leavings."""
-        measured = knots["tracked"][:, track] + knots["missed"][:, track] / np.maximum(knots["samples"], 1e-9)[:, None]
-        carriers, hz = turned(knots["cycles"][..., None] * self._orders), knots["hz"][..., None] * self._orders
+        measured = (
+            knots["tracked"][:, track]
+            + knots["missed"][:, track] / np.maximum(knots["samples"], 1e-9)[:, None]
+        )
+        carriers, hz = (
+            turned(knots["cycles"][..., None] * self._orders),
+            knots["hz"][..., None] * self._orders,
+        )
         spans_s = np.gradient(knots["time_s"])[:, None, None] if len(knots) > 1 else 0.0
         for other in set(range(hz.shape[1])) - {track}:
             seen = np.sinc((hz[:, track, :, None] - hz[:, other, None]) * spans_s) ** 2
@@ -147,9 +167,16 @@ class VoldKalman:
         along = mean / (np.abs(mean) + 1e-300)
         sizes = np.abs(tracked) / scale * self._orders
         squares = np.sum(sizes**2, axis=1)
-        ahead = np.sum(sizes * (measured / (along + 1e-300)).imag, axis=1) / np.maximum(squares, squares.mean() / 4)
+        ahead = np.sum(sizes * (measured / (along + 1e-300)).imag, axis=1) / np.maximum(
+            squares, squares.mean() / 4
+        )
         cycles = knots["cycles"][:, track] - knots["cycles"][0, track]
         shared = smooth(knots["time_s"], (cycles + ahead / (2 * np.pi))[:, None], weights, _PHASE_DERIVATIVE)
         frames = along * turned((shared - cycles[:, None]) * self._orders)
-        parts = smooth(knots["time_s"], np.ascontiguousarray(measured * frames.conj()).view(float), weights, _ENVELOPE_DERIVATIVE)
+        parts = smooth(
+            knots["time_s"],
+            np.ascontiguousarray(measured * frames.conj()).view(float),
+            weights,
+            _ENVELOPE_DERIVATIVE,
+        )
         return np.asarray(scale * frames * parts.view(complex))

@@ -1,6 +1,7 @@
 """A Whittaker smoother, which penalises a derivative, with the likeliest weight for that penalty."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamtrack.arrays import Floats
 
@@ -10,7 +11,7 @@ _GROUP, _FEWEST_GROUPS = 6, 12
 
 
 def smooth(times: Floats, values: Floats, weights: Floats, derivative: int) -> Floats:
-    """Each column of ``values`` has its own bandwidth. One that wants the narrowest is smoothed again in groups."""
+    """Each column has its own bandwidth. One that wants the narrowest is smoothed again, in groups."""
     from scipy.interpolate import make_interp_spline
 
     smoothed, narrowest = _likeliest(times, values, weights / weights.mean(), derivative)
@@ -33,7 +34,9 @@ def _divided_differences(times: Floats, derivative: int) -> Floats:
     return np.asarray(taps * np.sqrt((steps[derivative:] - steps[:-derivative]) / derivative)[:, None])
 
 
-def _likeliest(times: Floats, values: Floats, weights: Floats, derivative: int) -> tuple[Floats, Floats]:
+def _likeliest(
+    times: Floats, values: Floats, weights: Floats, derivative: int
+) -> tuple[Floats, NDArray[np.bool_]]:
     """By generalised maximum likelihood. It also says which columns took the longest memory."""
     from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 

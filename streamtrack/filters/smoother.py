@@ -96,7 +96,7 @@ def smooth_lagged(
     mean: Floats,
     variance: Floats,
 ) -> None:
-    """The mean at the end of block ``row`` given blocks up to ``last``, and the variance along ``directions``.
+    """The mean at the end of block ``row`` given blocks up to ``last``, and the variances in ``directions``.
 
     It costs O(n²) for each block and direction d: Pd is carried forward instead of Λ back.
     """

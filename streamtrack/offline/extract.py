@@ -26,11 +26,11 @@ def extract(
     Args:
         samples: Shape (n,) or (n, channels), in any units. Complex samples are IQ, and NaN is missing.
         sample_rate: Samples a second.
-        part: ``"lines"`` is what is tracked, and ``"rest"`` is the input without it. ``"baseband"`` is the input
-            times exp(−2πi·cycles) of its first track. ``"steady"`` is the input at even steps of the cycles of
-            the first channel's first track.
+        part: ``"lines"`` is what is tracked, and ``"rest"`` is the input without it. ``"baseband"`` is the
+            input times exp(−2πi·cycles) of its first track. ``"steady"`` is the input at even steps of the
+            cycles of the first channel's first track.
         settings: Settings that are already loaded. Without it, they come from the preset.
-        steady_hz: The frequency that ``"steady"`` gives the line. By default it is the mean, which keeps the length.
+        steady_hz: The frequency that ``"steady"`` gives the line. The default, its mean, keeps the length.
         **overrides: Settings by name, and ``config`` for a TOML file of them.
 
     Returns:
@@ -44,7 +44,10 @@ def extract(
     >>> complex(turned[4000:].mean().round(2)) == 1
     True
     """
-    settings, sample_rate = settings_for(part, resolve(settings, overrides)), check_sample_rate(sample_rate)
+    settings, sample_rate = (
+        settings_for(part, resolve(settings, overrides), steady_hz),
+        check_sample_rate(sample_rate),
+    )
     rows, values = track(samples, sample_rate, settings), as_samples(samples)
     if part == "steady" and steady_hz is None:
         steady_hz = mean_hz([rows])

@@ -10,9 +10,9 @@ import numpy as np
 
 from streamtrack import limits
 from streamtrack.arrays import Floats
-from streamtrack.conditioning.plan import make_plan
+from streamtrack.conditioning.plan import listed_orders, make_plan
 from streamtrack.errors import SettingsError
-from streamtrack.estimates import NO_TARGET, Estimates
+from streamtrack.estimates import NO_TARGET, Estimates, order_columns
 from streamtrack.offline.analysis import Analysis, analyse
 from streamtrack.offline.fit import NoSignalError, fit_channel, locked_pieces, structure_of
 from streamtrack.offline.iterated.chain import Chain
@@ -21,10 +21,11 @@ from streamtrack.offline.request import Request
 from streamtrack.offline.single_pass import fit_problem, problem_of, run_once
 from streamtrack.settings import Settings
 from streamtrack.streaming.doppler import Odometer
+from streamtrack.streaming.phase import UNKNOWN_CYCLES_STD
 from streamtrack.streaming.rows import Z_95
 from streamtrack.streaming.targets import FADE_WINDOWS, REACH_CYCLES
 from streamtrack.streaming.times import on_clock
-from streamtrack.tracker import Tracker, track_all
+from streamtrack.tracker import Tracker, empty_rows, track_all
 
 _SNR_RANGE = 1e15
 _ROW_BYTES = 200
@@ -40,13 +41,16 @@ def track_whole(request: Request) -> Estimates:
             time_s = _row_times(request, analysis)
             readings = [_read_chain(request, chain, time_s) for chain in analysis.chains]
             rows = rows_of(readings, on_clock(time_s, request.start_s), request.settings, request.band)
-            rows = _with_targets(rows, analysis.chains)
+            rows = _with_phases(
+                _with_targets(rows, analysis.chains), analysis.chains, time_s, request.settings
+            )
+            rows = Odometer(request.settings, 0).with_motion(rows) if request.settings.carrier else rows
         else:
             rows = _streamed(request, channel, analysis)
         target = np.where(rows.target == NO_TARGET, NO_TARGET, rows.target + targets)
         targets = max(targets, int(target.max(initial=NO_TARGET)) + 1)
         parts.append(replace(rows, channel=np.full(len(rows), channel), target=target))
-    rows = Estimates.concatenate(parts)
+    rows = Estimates.concatenate(parts or [empty_rows(request.settings)])
     return rows[np.argsort(rows.time_s, kind="stable")] if len(parts) > 1 else rows
 
 
@@ -64,6 +68,21 @@ def _with_targets(rows: Estimates, chains: Sequence[Chain]) -> Estimates:
             np.r_[False, leaps | (steps_s > FADE_WINDOWS[0] * max(window_s, hop_s))]
         )
     return replace(rows, target=target)
+
+
+def _with_phases(rows: Estimates, chains: Sequence[Chain], time_s: Floats, settings: Settings) -> Estimates:
+    orders, shape = listed_orders(settings), (len(time_s), settings.tracks)
+    (cycles, std), waves = np.full((2, *shape), np.nan), np.full((*shape, len(orders)), np.nan, complex)
+    for track, chain in enumerate(chains):
+        cycles[:, track], std[:, track], waves[:, track] = chain.phases(time_s, len(orders))
+    flat = waves.reshape(len(rows), len(orders)).T
+    per_order = order_columns(orders, np.abs(flat), np.angle(flat) / math.tau, cycles.ravel())
+    return replace(
+        rows,
+        cycles=cycles.ravel(),
+        cycles_std=np.minimum(std.ravel(), UNKNOWN_CYCLES_STD),
+        per_order=per_order,
+    )
 
 
 def _row_times(request: Request, analysis: Analysis) -> Floats:
@@ -151,7 +170,7 @@ def rows_of(
     tracks = [*readings, *[nothing] * (settings.tracks - len(readings))]
     frequency_hz, std_hz, rate_hz_s, amplitude, snr, confidence = np.stack(tracks, axis=-1).reshape(6, -1)
     lowest_hz = 0.0 if band[0] >= 0 else -math.inf
-    rows = Estimates(
+    return Estimates(
         time_s=np.repeat(time_s, settings.tracks),
         frequency_hz=np.maximum(frequency_hz, lowest_hz),
         std_hz=std_hz,
@@ -165,4 +184,3 @@ def rows_of(
         channel=np.zeros(len(confidence), np.int64),
         track=np.tile(np.arange(settings.tracks), len(time_s)),
     )
-    return rows

@@ -42,7 +42,8 @@ def block_bytes(structure: Structure) -> int:
     return (
         8 * (state_size(structure) + record_slots(structure).size)
         + structure.tracks * (MARK.itemsize + CUE.itemsize + TARGET.itemsize + 8)
-        + LEVEL.itemsize + 8
+        + LEVEL.itemsize
+        + 8
     )
 
 
@@ -80,7 +81,12 @@ def with_longer_rings(plan: Plan, state: EngineState, blocks: int) -> EngineStat
     """A state that holds ``blocks``, for ``lag="full"``. The old one is left as it is."""
     channels = state.channels
     old = {name: getattr(channels, name) for name in ("states", "records", "marks", "levels")}
-    old |= {"cues": state.cues, "targets": state.targets, "counts": state.phasing.counts, "decoded": state.phasing.decoded}
+    old |= {
+        "cues": state.cues,
+        "targets": state.targets,
+        "counts": state.phasing.counts,
+        "decoded": state.phasing.decoded,
+    }
     for length in (max(blocks, 2 * channels.states.shape[1]), blocks):
         with suppress(MemoryError):
             new = {name: np.zeros((len(it), length, *it.shape[2:]), it.dtype) for name, it in old.items()}
@@ -92,7 +98,10 @@ def with_longer_rings(plan: Plan, state: EngineState, blocks: int) -> EngineStat
             for name, ring in new.items():
                 ring[:, : old[name].shape[1]] = old[name]
             return state._replace(
-                phasing=state.phasing._replace(counts=new.pop("counts"), decoded=new.pop("decoded")), cues=new.pop("cues"), targets=new.pop("targets"), channels=channels._replace(**new)
+                phasing=state.phasing._replace(counts=new.pop("counts"), decoded=new.pop("decoded")),
+                cues=new.pop("cues"),
+                targets=new.pop("targets"),
+                channels=channels._replace(**new),
             )
         new = {}
     raise SettingsError(
@@ -195,8 +204,12 @@ def make_state(
         spec=spec,
         highpass=conditioner.highpass.response,
         phasing=Phasing(
-            np.array(plan.orders, float), conditioner.sections, reader.origin_s, np.zeros((count, ring, tracks)),
- np.full((count, ring), np.nan), np.zeros((count, tracks)),
+            np.array(plan.orders, float),
+            conditioner.sections,
+            reader.origin_s,
+            np.zeros((count, ring, tracks)),
+            np.full((count, ring), np.nan),
+            np.zeros((count, tracks)),
         ),
         guards=np.zeros(count * (tracks == plan.harmonics == 1 and not plan.lowpassed), GUARD),
         adapter=adapter.callback,

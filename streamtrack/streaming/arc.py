@@ -1,7 +1,7 @@
 """The phase of a target that is too slow to be told from a static echo by its frequency, such as a chest.
 
-A clutter filter takes such a target away with the echo, and without one the echo bends its phase. But their sum
-moves on a circle about the echo, so the phase is read as the angle about that circle's centre.
+A clutter filter takes such a target away with the echo, and without one the echo bends its phase. But their
+sum moves on a circle about the echo, so the phase is read as the angle about that circle's centre.
 """
 
 import math
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamtrack.arrays import Complexes, Floats
+from streamtrack.arrays import Complexes, Floats, Indices
 from streamtrack.conditioning.circle import Circle, fit_circle
 
 _PERIOD_S, _SPAN_S, _FEWEST_CELLS = 0.5, 0.1, 8
@@ -65,7 +65,9 @@ class Arc:
         self._count += count
 
     def forget(self, before_s: float) -> None:
-        needed = min(int(before_s / self._cell_s / self._period) - 2, self._count // self._period - _MOST_PERIODS)
+        needed = min(
+            int(before_s / self._cell_s / self._period) - 2, self._count // self._period - _MOST_PERIODS
+        )
         for kept in (self._periods, self._fits):
             while kept and (oldest := next(iter(kept))) < needed:
                 del kept[oldest]
@@ -84,7 +86,9 @@ class Arc:
             rows, span = np.flatnonzero(numbers == number), self._span
             while len(rows):
                 ahead = min(span, int(ahead_s / self._cell_s))
-                found, residuals = _parabolas(angles, newest[rows] - first, cells[rows] - newest[rows], span, ahead)
+                found, residuals = _parabolas(
+                    angles, newest[rows] - first, cells[rows] - newest[rows], span, ahead
+                )
                 suits = (residuals <= _MOST_RESIDUAL * fit.circle.misfit) | (span == 1)
                 read[:, rows[suits]] = found[:, suits] / math.tau / [[1], [self._cell_s]]
                 rows, span = rows[~suits], max(span // 3, 1)
@@ -93,7 +97,10 @@ class Arc:
         return read
 
     def _cells(self, first: int, stop: int) -> Complexes:
-        numbers, missing = range(first // self._period, (stop - 1) // self._period + 1), np.full(self._period, np.nan)
+        numbers, missing = (
+            range(first // self._period, (stop - 1) // self._period + 1),
+            np.full(self._period, np.nan),
+        )
         joined = np.concatenate([self._periods.get(number, missing) for number in numbers])
         return joined[first % self._period :][: stop - first]
 
@@ -134,8 +141,10 @@ def _design(span: int, ahead: int) -> tuple[Floats, Floats]:
     return powers, np.linalg.pinv(powers)
 
 
-def _parabolas(angles: Floats, places: Floats, later: Floats, span: int, ahead: int) -> tuple[Floats, Floats]:
-    """Fit one around each of the ``places``. Returns its value and slope a little ``later``, and what it leaves."""
+def _parabolas(
+    angles: Floats, places: Indices, later: Floats, span: int, ahead: int
+) -> tuple[Floats, Floats]:
+    """Fit one around each place. Returns its value and slope a little ``later``, and what it leaves."""
     powers, solver = _design(span, ahead)
     near = angles[places[:, None] + np.arange(ahead - 2 * span, ahead + 1)]
     terms = near @ solver.T

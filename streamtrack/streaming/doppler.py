@@ -1,7 +1,7 @@
 """From a Doppler shift to a velocity, and from its cycles to a displacement."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,37 +15,57 @@ def is_unmixed(frequency_hz: Any, carrier_hz: float) -> Any:
     return frequency_hz > carrier_hz / 2
 
 
-def metres_per_cycle(settings: Settings) -> float:
-    """A wavelength, or half of one for an echo, which travels both ways."""
-    assert settings.carrier
-    return settings.wave_speed / settings.carrier / (1 if settings.one_way else 2)
+class DopplerScale(NamedTuple):
+    """An echo's own frequency is carrier·(c + v)/(c − v), and a sender's is carrier·c/(c − v)."""
+
+    carrier_hz: float = 1.0
+    wave_speed: float = 1.0
+    one_way: bool = False
+
+    @classmethod
+    def of(cls, settings: Settings) -> "DopplerScale":
+        return cls(settings.carrier or 1.0, settings.wave_speed, settings.one_way)
+
+    @property
+    def metres_per_cycle(self) -> float:
+        """A wavelength, or half of one for an echo, which travels both ways."""
+        return self.wave_speed / self.carrier_hz / (1 if self.one_way else 2)
+
+    def velocity_m_s(self, hz: Any, unmixed: Any) -> Any:
+        own = self.wave_speed * np.subtract(hz, self.carrier_hz) / self._sum_hz(hz)
+        return np.where(unmixed, own, np.multiply(hz, self.metres_per_cycle))
+
+    def slope_m(self, hz: Any, unmixed: Any) -> Any:
+        """The velocity's derivative by the frequency."""
+        own = self.wave_speed * self._sum_hz(self.carrier_hz) / self._sum_hz(hz) ** 2
+        return np.where(unmixed, own, self.metres_per_cycle)
+
+    def frequency_hz(self, velocity_m_s: Any, unmixed: bool) -> Any:
+        if not unmixed:
+            return np.divide(velocity_m_s, self.metres_per_cycle)
+        share = np.divide(velocity_m_s, self.wave_speed)
+        return self.carrier_hz * (1 + share * (not self.one_way)) / (1 - share)
+
+    def _sum_hz(self, hz: Any) -> Any:
+        return np.maximum(np.abs(hz), 1e-9 * self.carrier_hz) + self.carrier_hz * (not self.one_way)
 
 
 class Odometer:
     """Adds the columns that a carrier gives. It remembers where the newest ``targets`` began."""
 
     def __init__(self, settings: Settings, targets: int) -> None:
-        self._settings, self._targets = settings, targets
+        self._scale, self._targets = DopplerScale.of(settings), targets
         self._origins: dict[int, tuple[float, float, bool]] = {}
         """By target: its first time, its cycles then, and whether it is unmixed."""
 
     def with_motion(self, rows: Estimates) -> Estimates:
-        """An echo's own frequency is carrier·(c + v)/(c − v), and a sender's is carrier·c/(c − v)."""
-        settings, hz = self._settings, rows.frequency_hz
-        assert settings.carrier
-        carrier_hz, speed = settings.carrier, settings.wave_speed
-        metres: float | Floats = metres_per_cycle(settings)
-        velocity_m_s = hz * metres
-        if (unmixed := is_unmixed(hz, carrier_hz)).any():
-            echoed_hz = 0.0 if settings.one_way else carrier_hz
-            sum_hz = np.maximum(hz, carrier_hz / 2) + echoed_hz
-            velocity_m_s = np.where(unmixed, speed * (hz - carrier_hz) / sum_hz, velocity_m_s)
-            metres = np.where(unmixed, speed * (carrier_hz + echoed_hz) / sum_hz**2, metres)
+        scale, hz = self._scale, rows.frequency_hz
+        unmixed = is_unmixed(hz, scale.carrier_hz)
         return replace(
             rows,
-            velocity_m_s=velocity_m_s,
-            velocity_std_m_s=rows.std_hz * metres,
-            displacement_m=self._cycles_gained(rows, carrier_hz) * metres_per_cycle(settings),
+            velocity_m_s=scale.velocity_m_s(hz, unmixed),
+            velocity_std_m_s=rows.std_hz * scale.slope_m(hz, unmixed),
+            displacement_m=self._cycles_gained(rows, scale.carrier_hz) * scale.metres_per_cycle,
         )
 
     def _cycles_gained(self, rows: Estimates, carrier_hz: float) -> Floats:

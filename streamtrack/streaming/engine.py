@@ -69,7 +69,12 @@ class Engine:
         # Block 1 ends on the first sample, so that rows fall on whole hops. Before it, all is missing.
         self._origin, self._history = first + 1 - plan.block_samples, (OPEN_FRAMES + 2) * plan.step_samples
         self._tape = ConditionedTape(
-            passband, self.channels, first_input, first, self._history + plan.block_samples, 1 + plan.lowpassed
+            passband,
+            self.channels,
+            first_input,
+            first,
+            self._history + plan.block_samples,
+            1 + plan.lowpassed,
         )
         reader = Reader(
             logs=logs,
@@ -82,9 +87,7 @@ class Engine:
             first_horizon=float((self._origin - 1 + self._preview) * passband.ratio + passband.delay),
             horizon_step=float(plan.step_samples * passband.ratio),
         )
-        self._hold(
-            make_state(plan, adapter, reader, self._tape.conditioner, first_ids, id_stride)
-        )
+        self._hold(make_state(plan, adapter, reader, self._tape.conditioner, first_ids, id_stride))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_packed"}
@@ -140,7 +143,7 @@ class Engine:
         nearest = min(max(round(blocks), self.head - OPEN_FRAMES * self.plan.blocks_per_step, 1), self.head)
         rows = self._smoothed(nearest, 1)[0, lane]
         beyond_s = (blocks - nearest) * self.state.spec.block_s
-        return rows[:, CYCLES] + beyond_s * rows[:, COLUMNS.index("frequency_hz")]
+        return np.asarray(rows[:, CYCLES] + beyond_s * rows[:, COLUMNS.index("frequency_hz")])
 
     def targets(self, lane: int) -> Records:
         """Each track's `TARGET`, as it is now."""
@@ -169,8 +172,10 @@ class Engine:
         rows, work = self._new_rows(hops), self.state.work
         if hops:
             scratch = work.directions, work.mean, work.variances
-            blocks = (np.repeat(it[None], self.head - first + 1, axis=0) for it in scratch)
-            loop.finish(self._packed, first, self.head, *blocks, rows)
+            directions, means, variances = (
+                np.repeat(it[None], self.head - first + 1, axis=0) for it in scratch
+            )
+            loop.finish(self._packed, first, self.head, directions, means, variances, rows)
         return rows
 
     def _run(self, last: int, last_with_rows: int) -> tuple[Rows, Rows]:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from streamtrack.conditioning.demodulator import Demodulator
 from streamtrack.conditioning.leveller import Leveller
+from streamtrack.conditioning.overlap_add import OverlapAdd
 from streamtrack.conditioning.plan import allowed_band, listed_orders
 from streamtrack.conditioning.priors import prior_of
-from streamtrack.conditioning.overlap_add import OverlapAdd
 from streamtrack.estimates import Estimates, order_names
 from streamtrack.filters.rings import OPEN_FRAMES
 from streamtrack.settings import Settings
@@ -35,7 +35,9 @@ def tracked_settings(settings: Settings) -> Settings:
 class Front:
     """Passes a stream's samples on to its scheduler."""
 
-    def __init__(self, settings: Settings, sample_rate: float, channels: int, iq: bool, start_s: float) -> None:
+    def __init__(
+        self, settings: Settings, sample_rate: float, channels: int, iq: bool, start_s: float
+    ) -> None:
         self.iq, self._settings, self._start_s = iq, settings, start_s
         self._stage: OverlapAdd | None = None
         self._slow: SlowTargets | None = None
@@ -44,7 +46,9 @@ class Front:
             self._stage = Demodulator(settings, sample_rate, channels, iq)
         elif _is_levelled(settings):
             edges_hz = np.outer(self._orders, allowed_band(settings, sample_rate, iq))
-            self._stage = Leveller(sample_rate, channels, iq, (edges_hz.min(), edges_hz.max()), settings.combine)
+            self._stage = Leveller(
+                sample_rate, channels, iq, (edges_hz.min(), edges_hz.max()), settings.combine
+            )
         elif settings.carrier and iq and not settings.one_way:
             self._slow = SlowTargets(settings, sample_rate, 1 if settings.combine else channels, start_s)
         targets = channels * settings.tracks * OPEN_FRAMES
@@ -76,7 +80,9 @@ class Front:
             scheduler.process(self._stage.flush())
         scheduler.flush()
 
-    def complete(self, scheduler: Scheduler, live: Estimates, smoothed: Estimates) -> tuple[Estimates, Estimates]:
+    def complete(
+        self, scheduler: Scheduler, live: Estimates, smoothed: Estimates
+    ) -> tuple[Estimates, Estimates]:
         if isinstance(self._stage, Leveller):
             live, smoothed = self._restored(self._stage, live), self._restored(self._stage, smoothed)
             if len(smoothed):

@@ -199,7 +199,10 @@ def _hand_over(old: Assignment, lane: int, new: Assignment, rows: tuple[Rows, Ro
     # The counts are matched as near as they can be to where the smoothed rows change hands.
     firsts_s, lasts_s = zip(old.engine.recent_s(), new.engine.recent_s(), strict=True)
     shared_s = min(max(new.smoothed_from_s, *firsts_s), *lasts_s)
-    counts = old.engine.cycles_at(lane - old.lanes.start, shared_s)[old.slots], new.engine.cycles_at(0, shared_s)
+    counts = (
+        old.engine.cycles_at(lane - old.lanes.start, shared_s)[old.slots],
+        new.engine.cycles_at(0, shared_s),
+    )
     for _ in earlier:
         track, slot = np.unravel_index(np.argmin(apart), apart.shape)
         if apart[track, slot] < REACH_CYCLES:

@@ -56,7 +56,7 @@ def _is_followed(tracks: Tracks, frame: int, cue: np.void) -> bool:
 
 @jit(inner=True)
 def _is_leap(tracks: Tracks, frame: int, cue: np.void, track: int) -> bool:
-    """A shaft's speed cannot leap. So it is left for a cue elsewhere only once that has lasted for a while."""
+    """A shaft's speed cannot leap. So it is left for a cue elsewhere only once that has lasted."""
     spec, cues, lasting = tracks.spec, tracks.case.cues, True
     target = tracks.case.targets[frame % len(tracks.case.targets), track]
     for steps in range(1, _LASTING_STEPS + 1):

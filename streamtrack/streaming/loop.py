@@ -144,13 +144,21 @@ def _write_lagged(
     work, states, records = state.work, channel.states, channel.records
     mean, variances = work.mean, work.variances
     _aim(state, channel, block, work.directions)
-    smooth_lagged(states, records, state.spec.size, block, head, work.directions, work.scratch, mean, variances)
+    smooth_lagged(
+        states, records, state.spec.size, block, head, work.directions, work.scratch, mean, variances
+    )
     _write(state, case, channel, lane, block, head, mean, variances, rows)
 
 
 @jit(_nrt=False)
 def finish(
-    state: EngineState, first: int, last: int, directions: Floats, means: Floats, variances: Floats, rows: Floats
+    state: EngineState,
+    first: int,
+    last: int,
+    directions: Floats,
+    means: Floats,
+    variances: Floats,
+    rows: Floats,
 ) -> None:
     """Write the rows from block ``first`` on, each smoothed with every block up to ``last``.
 
@@ -161,7 +169,19 @@ def finish(
         channel, case = pinned(channel_of(state.channels, index)), pinned(_case_of(state, index))
         for place in range(0, len(directions), spec.blocks_per_hop):
             _aim(state, channel, first + place, directions[place])
-        smooth_all(channel.states, channel.records, spec.size, first, last, directions, scratch, means, variances)
+        smooth_all(
+            channel.states, channel.records, spec.size, first, last, directions, scratch, means, variances
+        )
         for row in range(len(rows)):
             place = row * spec.blocks_per_hop
-            _write(state, case, channel, index, first + place, last, means[place], variances[place], rows[row, index])
+            _write(
+                state,
+                case,
+                channel,
+                index,
+                first + place,
+                last,
+                means[place],
+                variances[place],
+                rows[row, index],
+            )

@@ -75,7 +75,9 @@ def _clearest(spec: FilterSpec, state: Floats, track: int) -> int:
 
 
 @jit(inner=True)
-def conditioning_gain(spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, hz: float) -> complex:
+def conditioning_gain(
+    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, hz: float
+) -> complex:
     """The filter's phasor of a line at ``hz``, over the input's. It leaves out the mixer."""
     angle, gain = math.tau * (hz - spec.shift_hz) * spec.block_s / spec.block_samples, 1 + 0j
     if len(phasing.sections):
@@ -94,7 +96,13 @@ def mixed_cycles(spec: FilterSpec, phasing: Phasing, block: int) -> float:
 
 @jit(inner=True)
 def input_phasor(
-    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, block: int, mean: Floats, track: int, harmonic: int
+    spec: FilterSpec,
+    phasing: Phasing,
+    channel: ChannelRings,
+    block: int,
+    mean: Floats,
+    track: int,
+    harmonic: int,
 ) -> tuple[complex, float]:
     """A harmonic is the first value, turned on by the second in cycles. A real input is the real part."""
     hz = phasing.orders[harmonic] * belief(spec, channel.states[block % len(channel.states)], track)[0]
@@ -112,7 +120,9 @@ def _turned(
     total = weights = most = 0.0
     for harmonic in range(spec.harmonics):
         trust, order = _trust(spec, state, track, harmonic), orders[harmonic]
-        turn = _oscillator(spec, other, track, harmonic) * _oscillator(spec, state, track, harmonic).conjugate()
+        turn = (
+            _oscillator(spec, other, track, harmonic) * _oscillator(spec, state, track, harmonic).conjugate()
+        )
         weight = trust * order**2 * (abs(turn.real) + abs(turn.imag))
         total += weight * _within_turn(cmath.phase(turn) / math.tau + mixed - order * cycles) / order
         weights, most = weights + weight, max(most, trust)
@@ -121,7 +131,14 @@ def _turned(
 
 @jit(inner=True)
 def _miss(
-    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane: int, block: int, mean: Floats, track: int, count: float
+    spec: FilterSpec,
+    phasing: Phasing,
+    channel: ChannelRings,
+    lane: int,
+    block: int,
+    mean: Floats,
+    track: int,
+    count: float,
 ) -> float:
     """How far the lowest harmonic's phase is ahead of a count, as far as it is trusted."""
     state = channel.states[block % len(channel.states)]
@@ -183,12 +200,14 @@ def cycles_at(
     count = phasing.counts[lane, slot, track] if math.isnan(count) else count
     if spec.harmonics > 1:
         count += _turned(spec, phasing.orders, channel.states[slot], mean, track, 0.0, 0.0)
-    return float(count + _miss(spec, phasing, channel, lane, block, mean, track, count) + phasing.offsets[lane, track])
+    return float(
+        count + _miss(spec, phasing, channel, lane, block, mean, track, count) + phasing.offsets[lane, track]
+    )
 
 
 @jit(inner=True)
 def aim_at_phase(spec: FilterSpec, orders: Floats, state: Floats, track: int, direction: Floats) -> None:
-    """Set ``direction`` to the gradient of the track's cycles by the state. It is zero if they are unknown."""
+    """Set ``direction`` to the gradient of the track's cycles by the state, or to zero if they are unknown."""
     chosen = _clearest(spec, state, track)
     for i in range(len(direction)):
         direction[i] = 0.0

@@ -1,4 +1,4 @@
-"""A synchrophasor's rows, corrected for the narrow band-pass filter and the fixed model that they came through."""
+"""A synchrophasor's rows, corrected for its narrow band-pass filter and its fixed model."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -20,7 +20,10 @@ _HZ_DOUBT, _CYCLES_DOUBT = 17.0, 60.0
 @lru_cache(maxsize=1)
 def _response() -> tuple[Floats, Floats]:
     """Distances from the middle of the band, in its widths, and the gain at each."""
-    offsets, widths = np.arange(-band_half_length(_FINE), band_half_length(_FINE) + 1.0), np.linspace(0, 1, 400)
+    offsets, widths = (
+        np.arange(-band_half_length(_FINE), band_half_length(_FINE) + 1.0),
+        np.linspace(0, 1, 400),
+    )
     taps = band_lowpass(offsets, _FINE)[0]
     gains = np.cos(2 * np.pi * _FINE * np.outer(widths, offsets)) @ taps / taps.sum()
     return widths, np.maximum(gains, _LEAST_GAIN)
@@ -35,7 +38,9 @@ def calibrated(rows: Estimates, band: Passband) -> Estimates:
     return replace(
         rows,
         amplitude=rows.amplitude / gain,
-        per_order={name: it / gain if name.endswith("amplitude") else it for name, it in rows.per_order.items()},
+        per_order={
+            name: it / gain if name.endswith("amplitude") else it for name, it in rows.per_order.items()
+        },
         std_hz=share * rows.std_hz,
         low_hz=hz + share * (rows.low_hz - hz),
         high_hz=hz + share * (rows.high_hz - hz),

@@ -37,11 +37,21 @@ def forecast_count(spec: FilterSpec, phasing: Phasing, lane: int, head: int, gua
 
 @jit(inner=True)
 def guard_count(
-    spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane: int, head: int, guard: np.void, target: np.void
+    spec: FilterSpec,
+    phasing: Phasing,
+    channel: ChannelRings,
+    lane: int,
+    head: int,
+    guard: np.void,
+    target: np.void,
 ) -> None:
-    """After a step of a single line whose cycles have been counted, count the open ones again if it is weak."""
+    """After a step whose cycles have been counted, count the open steps again if the line is weak."""
     ring, trellis, order = len(channel.states), guard["trellis"], phasing.orders[0]
-    state, decoded, step_s = channel.states[head % ring], phasing.decoded[lane], spec.blocks_per_step * spec.block_s
+    state, decoded, step_s = (
+        channel.states[head % ring],
+        phasing.decoded[lane],
+        spec.blocks_per_step * spec.block_s,
+    )
     if target["odds"] > 0:
         known = guard["likely_steps"] if trellis["steps"] else min(guard["likely_steps"], target["held"])
         guard["likely_steps"] = min(known + 1, _AMPLITUDE_STEPS)
@@ -66,12 +76,17 @@ def guard_count(
         if not sure:
             return
         seed_trellis(trellis, order * phasing.counts[lane, before % ring, 0], order * hz * step_s)
-    gain, end = conditioning_gain(spec, phasing, channel, head, order * own_hz), channel.origin[0] + head * spec.block_samples
+    gain, end = (
+        conditioning_gain(spec, phasing, channel, head, order * own_hz),
+        channel.origin[0] + head * spec.block_samples,
+    )
     weight = gain.conjugate() * (guard["amplitude"] / noise / (abs(gain) + 1e-300))
     if channel.samples.shape[1] == 1:
         weight *= 1j
     mixed, path = mixed_cycles(spec, phasing, before), guard["path"]
-    steps = decode_step(trellis, channel.samples[end - length : end], weight, mixed, spec.shift_hz * step_s, path)
+    steps = decode_step(
+        trellis, channel.samples[end - length : end], weight, mixed, spec.shift_hz * step_s, path
+    )
     for back in range((steps - 1) * spec.blocks_per_step + 1):
         age, share = divmod(back / spec.blocks_per_step, 1.0)
         later, earlier = path[int(age)], path[min(int(age) + 1, steps - 1)]

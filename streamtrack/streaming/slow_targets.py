@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamtrack.conditioning.plan import HOLD_S, make_plan
 from streamtrack.conditioning.overlap_add import with_missing
+from streamtrack.conditioning.plan import HOLD_S, make_plan
 from streamtrack.estimates import Estimates
 from streamtrack.settings import Settings
 from streamtrack.streaming.arc import Arc
-from streamtrack.streaming.doppler import metres_per_cycle
+from streamtrack.streaming.doppler import DopplerScale
 
 _CELL_S, _SLOW_HZ = 2e-3, 20.0
 _OFFSET_HZ = 2.0
@@ -21,10 +21,16 @@ _OFFSET_HZ = 2.0
 class SlowTargets:
     def __init__(self, settings: Settings, sample_rate: float, channels: int, start_s: float) -> None:
         self._cell, self._rate, self._start_s = max(round(_CELL_S * sample_rate), 1), sample_rate, start_s
-        self._slow_hz, self._metres = max(settings.clutter, _SLOW_HZ), metres_per_cycle(settings)
-        self._arcs = [Arc(self._cell / sample_rate, self._slow_hz, max(settings.clutter, _OFFSET_HZ)) for _ in range(channels)]
+        self._slow_hz, self._metres = (
+            max(settings.clutter, _SLOW_HZ),
+            DopplerScale.of(settings).metres_per_cycle,
+        )
+        self._arcs = [
+            Arc(self._cell / sample_rate, self._slow_hz, max(settings.clutter, _OFFSET_HZ))
+            for _ in range(channels)
+        ]
         self._splices = np.full((2, channels, 2), np.nan)
-        """For live and smoothed rows: the last target that was on an arc, and what that added to its displacement."""
+        """For live and smoothed rows: the last target on an arc, and what that added to its displacement."""
         self._rest = np.empty((0, channels), complex)
         lag = make_plan(settings, sample_rate, True).settings.lag
         self._ahead_s = np.inf if isinstance(lag, str) else lag
@@ -51,7 +57,7 @@ class SlowTargets:
         self.listen(missing[self._cell :])
 
     def with_arcs(self, rows: Estimates, smoothed: bool) -> Estimates:
-        """A channel's first track has its arc's displacement, unless it is locked on another, faster target."""
+        """A channel's first track has its arc's displacement, unless it is locked on another target."""
         if not len(rows):
             return rows
         assert rows.displacement_m is not None

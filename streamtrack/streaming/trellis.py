@@ -6,6 +6,7 @@ the samples in *cells*, turned back by a steady reference that follows its own b
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -71,21 +72,26 @@ def _recentre(trellis: np.void) -> int:
 
 
 @jit(inner=True, forceinline=True)
-def _likeliest(lower: float, same: float, higher: float, cost: float) -> tuple[float, int]:
+def _likeliest(lower: float, same: float, higher: float, cost: Any) -> tuple[float, int]:
     best, move = (lower - cost, -1) if lower > higher else (higher - cost, 1)
     return (best, move) if best > same else (same, 0)
 
 
 @jit(inner=True)
 def _take_cell(trellis: np.void, slot: int, evidence: complex) -> tuple[int, int]:
-    """A path at angle θ gains the real part of evidence · exp(−iθ). Returns the best one's speed and phase."""
+    """A path at angle θ gains the real part of evidence · exp(−iθ). Returns the best's speed and phase."""
     scores, turned, moves = trellis["scores"], trellis["turned"], trellis["moves"]
     moved, counts = trellis["next_scores"], trellis["next_turned"]
     for row in range(_SPEEDS):
         for phase in range(_PHASES):
-            score, move = _likeliest(scores[row, phase], scores[row + 1, phase], scores[row + 2, phase], _SPEED_COST)
+            score, move = _likeliest(
+                scores[row, phase], scores[row + 1, phase], scores[row + 2, phase], _SPEED_COST
+            )
             place = (phase + row - _MIDDLE) % _PHASES
-            moved[row, place + 1], counts[row, place + 1] = score, turned[row + 1 + move, phase] + row - _MIDDLE
+            moved[row, place + 1], counts[row, place + 1] = (
+                score,
+                turned[row + 1 + move, phase] + row - _MIDDLE,
+            )
             moves[slot, 0, row, place] = move
         moved[row, 0], moved[row, _PHASES + 1] = moved[row, _PHASES], moved[row, 1]
         counts[row, 0], counts[row, _PHASES + 1] = counts[row, _PHASES], counts[row, 1]
@@ -93,7 +99,9 @@ def _take_cell(trellis: np.void, slot: int, evidence: complex) -> tuple[int, int
     real, imag = np.float32(evidence.real), np.float32(evidence.imag)
     for row in range(_SPEEDS):
         for phase in range(_PHASES):
-            score, move = _likeliest(moved[row, phase], moved[row, phase + 1], moved[row, phase + 2], _PHASE_COST)
+            score, move = _likeliest(
+                moved[row, phase], moved[row, phase + 1], moved[row, phase + 2], _PHASE_COST
+            )
             score += real * _COSINES[phase] + imag * _SINES[phase]
             scores[row + 1, phase], turned[row + 1, phase] = score, counts[row, phase + 1 + move] - move
             moves[slot, 1, row, phase] = move
@@ -109,7 +117,11 @@ def _take_cell(trellis: np.void, slot: int, evidence: complex) -> tuple[int, int
 def _turned_back(samples: Floats, cycles: float, pace: float) -> complex:
     """Their sum, less a line that is at ``cycles`` at the first and gains ``pace`` with each."""
     angle, change = -math.tau * (cycles - np.rint(cycles)), -math.tau * pace
-    back, turn, total = complex(math.cos(angle), math.sin(angle)), complex(math.cos(change), math.sin(change)), 0j
+    back, turn, total = (
+        complex(math.cos(angle), math.sin(angle)),
+        complex(math.cos(change), math.sin(change)),
+        0j,
+    )
     for index in range(len(samples)):
         value = complex(samples[index, 0], samples[index, 1] if samples.shape[1] == 2 else 0.0)
         total += value * back if value == value else 0j
@@ -118,7 +130,9 @@ def _turned_back(samples: Floats, cycles: float, pace: float) -> complex:
 
 
 @jit(inner=True)
-def decode_step(trellis: np.void, samples: Floats, weight: complex, mixed: float, mixing: float, out: Floats) -> int:
+def decode_step(
+    trellis: np.void, samples: Floats, weight: complex, mixed: float, mixing: float, out: Floats
+) -> int:
     """Take a step's (n, 1 or 2) samples, and write the cycles at the ends of the open steps, newest first.
 
     The samples were mixed down by ``mixed`` cycles as the step began, and by ``mixing`` more within it.
@@ -141,7 +155,10 @@ def decode_step(trellis: np.void, samples: Floats, weight: complex, mixed: float
             moves = trellis["moves"][((step - age) * CELLS + cell) % _MEMORY]
             nudge = moves[1, row, phase]
             place, phases = (phase + nudge) % _PHASES, phases + nudge - (row - _MIDDLE)
-            phase, row = (place - row + _MIDDLE) % _PHASES, min(max(row + moves[0, row, place], 0), _SPEEDS - 1)
+            phase, row = (
+                (place - row + _MIDDLE) % _PHASES,
+                min(max(row + moves[0, row, place], 0), _SPEEDS - 1),
+            )
         row = min(max(row + trellis["shifts"][(step - age) % OPEN_STEPS], 0), _SPEEDS - 1)
         if age == 0:
             trellis["speed"] = trellis["pace"] + (trellis["phases"] - phases) / _PHASES

@@ -151,7 +151,9 @@ def test_fixed_lag_rows_equal_a_full_smoother_on_the_data_up_to_that_lag(filter)
     for last in range(len(blocks.states)):
         states[last % len(states)], records[last % len(records)] = blocks.states[last], blocks.records[last]
         row = max(last - lag, 0)
-        smooth_lagged(states, records, n, row, last, np.eye(n)[components], np.empty(scratch_size(n)), mean, variance)
+        smooth_lagged(
+            states, records, n, row, last, np.eye(n)[components], np.empty(scratch_size(n)), mean, variance
+        )
         full = smooth_series(filter_series(*case._replace(samples=case.samples[: last * block])), components)
         np.testing.assert_allclose(mean, full.means[row * block], rtol=0, atol=1e-12)
         np.testing.assert_allclose(variance, full.variances[row * block], rtol=1e-10)

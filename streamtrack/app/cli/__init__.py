@@ -20,6 +20,7 @@ from streamtrack.errors import SettingsError, StreamtrackError
 COMMANDS = {
     "track": "track a file, a microphone, a stream or the demo",
     "gui": "open the desktop monitor",
+    "extract": "write or send the tracked lines, the rest, the baseband or a steadied signal",
     "send": "send a source's samples to a ZeroMQ endpoint",
     "listen": "print or record the estimates that a tracker publishes",
     "keys": "make a key pair for encrypted sockets",

@@ -22,9 +22,11 @@ from streamtrack.errors import SettingsError, StreamtrackError
 from streamtrack.io.sinks.formats import format_of, open_output
 
 if TYPE_CHECKING:
+    from streamtrack.estimates import Estimates
     from streamtrack.io.sinks.base import Sink
     from streamtrack.io.stream import Stream
     from streamtrack.io.wire.frames import Message
+    from streamtrack.settings import Settings
     from streamtrack.subscriber import Subscriber
 
 SHOW_EVERY_S = 0.2
@@ -143,7 +145,6 @@ def _as_json(status: object) -> str:
 
 def _record(tables: Iterator[Message], sinks: list[Sink], subscriber: Subscriber) -> None:
     from streamtrack.io.sinks.base import Update
-    from streamtrack.settings import Settings
 
     streams: dict[str | None, Stream] = {}
     current = None
@@ -154,11 +155,23 @@ def _record(tables: Iterator[Message], sinks: list[Sink], subscriber: Subscriber
         if len(streams) > _MOST_STREAMS:
             del streams[next(iter(streams))]
         if stream is not current:
-            current, carrier = stream, None if rows.velocity_m_s is None else 1.0
+            current, settings = stream, _settings_of(rows)
             for sink in sinks:
-                sink.begin(stream, Settings(tracks=len(set(rows.track)), carrier=carrier))
+                sink.begin(stream, settings)
         for sink in sinks:
             sink.write(Update(None, rows[:0], rows))
+
+
+def _settings_of(rows: Estimates) -> Settings:
+    """Any that give these columns."""
+    from streamtrack.app.relay import remote_settings
+    from streamtrack.estimates import orders_in
+
+    orders = orders_in(rows)
+    carrier = None if rows.velocity_m_s is None else 1.0
+    return remote_settings(
+        {"tracks": len(set(rows.track)), "carrier": carrier, "orders": orders, "per_order": bool(orders)}
+    )
 
 
 def _stream_of(message: Message, subscriber: Subscriber) -> Stream:

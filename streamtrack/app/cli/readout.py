@@ -15,6 +15,7 @@ from rich.text import Text
 
 from streamtrack.app.messages import printable
 from streamtrack.app.preparing import preparing_text
+from streamtrack.conditioning.priors import prior_of
 from streamtrack.estimates import NO_TARGET, Estimates
 from streamtrack.io.sinks.base import Sink, Status, Update
 from streamtrack.io.stream import Stream
@@ -47,6 +48,8 @@ def describe_row(rows: Estimates, index: int, settings: Settings) -> Text:
         line.append(
             f"  {with_interval(rows.velocity_m_s[index], 1.96 * rows.velocity_std_m_s[index]):>17} m/s"
         )
+    elif prior_of(settings).shaft:
+        line.append(f"  {with_interval(60 * frequency_hz, 60 * half_width_hz):>17} rpm", "bold")
     elif settings.musical and (note := nearest_note(frequency_hz, settings.a4_hz)):
         name, cents = note
         place = round((cents + 50) / 100 * (_NEEDLE_CELLS - 1))

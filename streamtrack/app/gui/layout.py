@@ -37,6 +37,7 @@ class WindowLayout(msgspec.Struct):
     musical_unit: Literal["Notes", "Hz"] = "Notes"
     radar_unit: Literal["m/s", "km/h", "mph", "knots", "Hz"] = "m/s"
     plain_unit: Literal["Hz", "RPM"] = "Hz"
+    shaft_unit: Literal["RPM", "Hz"] = "RPM"
     slowing: Literal["1", "2", "10"] = "1"
     """How many times slower than life sound is played."""
     spectrum: bool = False

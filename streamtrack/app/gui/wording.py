@@ -31,6 +31,8 @@ SETTING_NAMES = {
     "start_hz": "Follow (Hz)",
     "threshold": "Lock from",
     "wave_speed": "Wave (m/s)",
+    "one_way": "One way",
+    "demodulate": "Demodulate",
     "combine": "Combine",
     "decimate": "Decimate",
     "musical": "Tuner",
@@ -44,6 +46,7 @@ CHOICE_NAMES = {
         "cd-ekf": "Continuous extended",
         "cd-ghf": "Continuous Gauss-Hermite",
     },
+    "demodulate": {"": "No", "bpsk": "BPSK", "qpsk": "QPSK", "envelope": "Envelope"},
     "prior": {"matern12": "Rough", "matern32": "Smooth", "matern52": "Very smooth"},
     "link": {"softplus": "Positive", "exp": "Logarithmic", "linear": "Linear"},
 }

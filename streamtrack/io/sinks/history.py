@@ -1,17 +1,16 @@
 """Rows and samples in the form in which pictures keep them, for any kind of buffer."""
 
-from dataclasses import fields
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.arrays import Records
-from streamtrack.estimates import NO_TARGET, Estimates
+from streamtrack.estimates import COLUMN_NAMES, NO_TARGET, Estimates
 from streamtrack.io.stream import Chunk, Stream
 
 _WHOLE = {"target": "i8", "channel": "i2", "track": "i1", "locked": "?"}
-_REAL = [column.name for column in fields(Estimates) if column.name not in _WHOLE]
+_REAL = [name for name in COLUMN_NAMES if name not in _WHOLE]
 _ROW = np.dtype([(name, "f8") for name in _REAL] + list(_WHOLE.items()), align=True)
 NO_ROW = np.array((*[np.nan] * len(_REAL), NO_TARGET, -1, -1, False), _ROW)
 
@@ -31,7 +30,8 @@ def as_records(estimates: Estimates) -> Records:
     """The rows as records like `NO_ROW`, whose fields are named like the columns."""
     rows = np.full(len(estimates), NO_ROW)
     for name, column in estimates.columns().items():
-        rows[name] = column
+        if name not in estimates.per_order:
+            rows[name] = column
     return rows
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from streamtrack.io.sinks.base import Sink, Update
 from streamtrack.io.sinks.streams import StreamColumns
-from streamtrack.io.sinks.text import empty_columns
 from streamtrack.io.sinks.whole import Spool, whole_file
 from streamtrack.io.stream import Stream
 from streamtrack.settings import Settings
+from streamtrack.tracker import empty_rows
 
 
 class NpzSink(Sink):
@@ -22,7 +22,7 @@ class NpzSink(Sink):
     def begin(self, stream: Stream, settings: Settings) -> None:
         self._streams.begin(stream)
         if self._spool is None:
-            columns = self._streams.added_to(empty_columns(settings.carrier is not None))
+            columns = self._streams.added_to(empty_rows(settings).columns())
             self._spool = Spool([(name, column.dtype) for name, column in columns.items()])
 
     def write(self, update: Update) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from streamtrack.conditioning.priors import prior_of
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import Estimates
 from streamtrack.io.sinks.base import Sink, Status, Update
@@ -19,7 +20,7 @@ from streamtrack.io.sinks.provenance import MAKER
 from streamtrack.io.sinks.whole import whole_file
 from streamtrack.io.stream import Stream
 from streamtrack.settings import Settings
-from streamtrack.tracker import is_unmixed
+from streamtrack.streaming.doppler import DopplerScale, is_unmixed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -178,24 +179,18 @@ class _Picture:
         )
         panel.ticklabel_format(useOffset=False)
         if self.settings.carrier is not None:
-            self._add_velocity_axis(panel, self.settings.carrier, (low_hz + high_hz) / 2, per_hz)
-
-    def _add_velocity_axis(self, panel: Axes, carrier_hz: float, middle_hz: float, per_hz: float) -> None:
-        speed, carrier = self.settings.wave_speed, carrier_hz * per_hz
-        if is_unmixed(middle_hz, carrier_hz):
-            axis = panel.secondary_yaxis(
-                "right",
-                functions=(
-                    lambda f: speed * np.subtract(f, carrier) / np.add(f, carrier),
-                    lambda v: carrier * np.add(speed, v) / np.subtract(speed, v),
-                ),
+            doppler, unmixed = (
+                DopplerScale.of(self.settings),
+                is_unmixed((low_hz + high_hz) / 2, self.settings.carrier),
             )
-        else:
-            metres = speed / (2 * carrier)
-            axis = panel.secondary_yaxis(
-                "right", functions=(partial(np.multiply, metres), partial(np.multiply, 1 / metres))
+            functions = (
+                lambda shown: doppler.velocity_m_s(np.divide(shown, per_hz), unmixed),
+                lambda m_s: per_hz * doppler.frequency_hz(m_s, unmixed),
             )
-        axis.set_ylabel("Velocity (m/s)")
+            panel.secondary_yaxis("right", functions=functions).set_ylabel("Velocity (m/s)")
+        elif prior_of(self.settings).shaft:
+            functions = partial(np.multiply, 60 / per_hz), partial(np.multiply, per_hz / 60)
+            panel.secondary_yaxis("right", functions=functions).set_ylabel("Speed (rpm)")
 
     def _view(self, locked: Estimates) -> tuple[int, float, float]:
         """The spectrogram's frame in samples, and the band to show in Hz."""

@@ -16,7 +16,7 @@ MAKER = "streamtrack"
 NOTES_MAKER = "Notes found by streamtrack"
 _LIVE = "user.streamtrack.live"
 _CSV_HEADER = (
-    rb"(time_s,frequency_hz,std_hz,low_hz,high_hz|target,channel,start_s,end_s,(rows|frequency_hz)),[\w,]*\n"
+    rb"(time_s,frequency_hz,std_hz,low_hz,high_hz|target,channel,start_s,end_s,(rows|frequency_hz)),[\w.,]*\n"
 )
 _ROWS_AND_PLOTS = (
     _CSV_HEADER,

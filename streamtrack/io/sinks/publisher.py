@@ -5,7 +5,6 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
 from itertools import chain
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 import zmq
 
 from streamtrack.errors import SettingsError, refuse_unknown
-from streamtrack.estimates import Estimates
+from streamtrack.estimates import COLUMN_NAMES, MOTION_COLUMNS, Estimates, is_column
 from streamtrack.io.sinks.base import Sink, Status, Update
 from streamtrack.io.sinks.events import Event, NoteWatch, TargetLedger, note_events
 from streamtrack.io.sinks.streams import StreamColumns
@@ -23,6 +22,7 @@ from streamtrack.io.wire.frames import EVENTS_TOPIC, STATUS_TOPIC, pack
 from streamtrack.io.wire.keys import Keys
 from streamtrack.io.wire.link import Link, check_endpoint, is_local
 from streamtrack.settings import Settings
+from streamtrack.tracker import empty_rows
 
 ROWS_PER_MESSAGE = 512
 QUEUE_MESSAGES = 1000
@@ -184,7 +184,7 @@ class FloatSink(Publisher):
         unencrypted: bool = False,
         notify: Notify | None = None,
     ) -> None:
-        refuse_unknown(columns, [*(field.name for field in fields(Estimates)), "stream"], "column")
+        refuse_unknown([it for it in columns if not is_column(it)], [*COLUMN_NAMES, "stream"], "column")
         self._columns, self._streams = columns, StreamColumns(wall_clock=False)
         check_endpoint(endpoint)
         if not (unencrypted or is_local(endpoint)):
@@ -195,8 +195,12 @@ class FloatSink(Publisher):
         super().__init__(endpoint, bind=True, keys=Keys(unencrypted=unencrypted), notify=notify)
 
     def begin(self, stream: Stream, settings: Settings) -> None:
-        if settings.carrier is None and any(name.startswith("velocity") for name in self._columns):
-            raise SettingsError("there is no velocity to publish without a carrier; add --carrier HZ")
+        if settings.carrier is None and set(self._columns) & set(MOTION_COLUMNS):
+            raise SettingsError("there is no velocity or displacement without a carrier; add --carrier HZ")
+        if absent := set(self._columns) - {*empty_rows(settings).columns(), "stream"}:
+            raise SettingsError(
+                f"there is no column {min(absent)}; add --per-order, and that order to --orders"
+            )
         self._streams.begin(stream)
         super().begin(stream, settings)
 

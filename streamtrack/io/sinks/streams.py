@@ -48,11 +48,19 @@ class StreamColumns:
         return (np.nan if self._start_time is None else self._start_time) + (time_s - self._start_s)
 
     def added_to(self, columns: Columns, time_column: str = "time_s") -> Columns:
-        """``columns`` with ``stream`` if there may be several, and ``unix_time_s`` if it was asked for."""
-        time_s = columns[time_column]
+        """``columns`` with ``stream`` if there may be several, and ``unix_time_s`` if it was asked for.
+
+        Those two follow the columns that were released before them, and keep their places as others are
+        added.
+        """
+        time_s, names = columns[time_column], list(columns)
+        later = (
+            {name: columns[name] for name in names[names.index("cycles") :]} if "cycles" in columns else {}
+        )
+        columns = {name: column for name, column in columns.items() if name not in later}
         if self._numbered:
             columns = columns | {"stream": np.full(len(time_s), self.number)}
-        return columns | {"unix_time_s": self.unix_time_s(time_s)} if self.wall_clock else columns
+        return columns | ({"unix_time_s": self.unix_time_s(time_s)} if self.wall_clock else {}) | later
 
 
 class SplicedRow(NamedTuple):

@@ -5,7 +5,6 @@ import os
 import stat
 import sys
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack.errors import StreamtrackError
-from streamtrack.estimates import Estimates
 from streamtrack.io.sinks.base import Sink, Update
 from streamtrack.io.sinks.streams import Columns, StreamColumns
 from streamtrack.io.stream import Stream
 from streamtrack.settings import Settings
+from streamtrack.tracker import empty_rows
 
 ROWS_PER_WRITE = 4096
 
@@ -54,10 +53,6 @@ class LineFile:
         self._file.close()
 
 
-def column_names(velocity: bool) -> list[str]:
-    return [field.name for field in fields(Estimates) if velocity or field.default is not None]
-
-
 def csv_lines(columns: list[NDArray[Any]]) -> bytes:
     """One or more rows, each number with the fewest digits that read back exactly."""
     table = list(zip(*(column.tolist() for column in columns), strict=True))
@@ -65,10 +60,6 @@ def csv_lines(columns: list[NDArray[Any]]) -> bytes:
         return "".join(f"{','.join(map(repr, row))}\n" for row in table).encode()
     # JSON arrays are CSV lines but for the brackets, and msgspec prints floats far faster than repr.
     return msgspec.json.encode(table)[2:-2].replace(b"],[", b"\n").replace(b"null", b"nan") + b"\n"
-
-
-def empty_columns(velocity: bool) -> Columns:
-    return Estimates.from_columns(dict.fromkeys(column_names(velocity), ())).columns()
 
 
 class TextTable:
@@ -122,7 +113,7 @@ class CsvSink(Sink):
 
     def begin(self, stream: Stream, settings: Settings) -> None:
         self._streams.begin(stream)
-        self._table.append(self._streams.added_to(empty_columns(settings.carrier is not None)))
+        self._table.append(self._streams.added_to(empty_rows(settings).columns()))
 
     def write(self, update: Update) -> None:
         self._streams.note(update)

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from streamtrack import limits
-from streamtrack.estimates import NO_TARGET, Estimates
+from streamtrack.estimates import COLUMN_NAMES, NO_TARGET, Estimates, is_column
 
 VERSION = 1
 ROW_TOPICS = ("live", "smoothed")
@@ -25,8 +25,9 @@ _Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 _Rate = Annotated[float, msgspec.Meta(ge=1e-9, le=1e12)]
 _Channels = Annotated[int, msgspec.Meta(ge=1, le=limits.MAX_CHANNELS)]
 _Finite = Annotated[float, msgspec.Meta(ge=-1e300, le=1e300)]
-_COLUMNS = tuple(name for name in Estimates.empty().columns() if name != "target")
-_OPTIONAL_COLUMNS = ("velocity_m_s", "velocity_std_m_s")
+_COLUMNS = COLUMN_NAMES[: COLUMN_NAMES.index("velocity_m_s")]
+"""Those that every release sends."""
+_VELOCITY_COLUMNS = ("velocity_m_s", "velocity_std_m_s")
 
 
 class Malformed(Exception):
@@ -164,11 +165,12 @@ def parse_message(frames: list[bytes]) -> Message:
 
 
 def _rows(body: dict[str, Any]) -> Estimates:
-    columns = {name: _column(body, name) for name in _COLUMNS}
-    if any(name in body for name in _OPTIONAL_COLUMNS):
-        columns |= {name: _column(body, name) for name in _OPTIONAL_COLUMNS}
-    if "target" in body:
-        columns["target"] = _column(body, "target")
+    names = [
+        *_COLUMNS,
+        *(_VELOCITY_COLUMNS if body.keys() & _VELOCITY_COLUMNS else ()),
+        *filter(is_column, body),
+    ]
+    columns = {name: _column(body, name) for name in dict.fromkeys(names)}
     if len({len(column) for column in columns.values()}) > 1:
         raise Malformed("its columns differ in length")
     return Estimates.from_columns(columns)

@@ -39,6 +39,19 @@ class Chain:
                 total[rows[heard]] = curve.signal(time_s[rows[heard]])
         return total
 
+    def phases(self, time_s: Floats, harmonics: int) -> tuple[Floats, Floats, Complexes]:
+        """As `Curve.phases`, for so many ``harmonics``. The count coasts through each pause."""
+        cycles, std = np.empty((2, len(time_s)))
+        waves, whole, earlier = np.full((len(time_s), harmonics), np.nan, complex), 0.0, None
+        for curve, rows, heard in self.nearest(time_s):
+            if earlier is not None:
+                between_s = np.array([earlier.span_s[1] + curve.span_s[0]]) / 2
+                whole += np.rint(earlier.phases(between_s)[0] - curve.phases(between_s)[0]).item()
+            own, std[rows], found = curve.phases(time_s[rows])
+            cycles[rows], earlier = own + whole, curve
+            waves[rows, : found.shape[1]] = found[:, :harmonics] * heard[:, None]
+        return cycles, std, waves
+
     def nearest(self, time_s: Floats) -> Iterator[tuple[Curve, NDArray[np.intp], NDArray[np.bool_]]]:
         """Each curve, the times that are nearest to it, and which of those are not in a pause beside it."""
         spans = np.array([curve.span_s for curve in self.curves])

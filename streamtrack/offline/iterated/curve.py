@@ -19,6 +19,8 @@ from streamtrack.offline.recording import Recording
 
 _FOLLOWED_CYCLES = 2.0
 """Per window: an estimate that is further off than this is no longer following the signal."""
+_LEAST_FUNDAMENTAL = 1e-3
+"""Of the power. The phase of a weaker one is not used."""
 _LASTING_WINDOWS = 4.0
 """How long a signal is expected to outlast the recording."""
 
@@ -47,6 +49,8 @@ class Curve:
     window_s: float
     knots: TrackPosterior
     ends: tuple[tuple[Floats, Floats], ...]
+    phase_std: Floats
+    """That of the likeliest mode's fundamental at the knots, in radians."""
 
     @classmethod
     def of(cls, recording: Recording, found: Modes, prior_log_odds: float) -> Curve:
@@ -69,7 +73,7 @@ class Curve:
         )
         states = slice(1, best.model.lead)
         ends = tuple((record.x[k, states].copy(), record.P[k, states, states].copy()) for k in (0, -1))
-        return cls(recording, best, found.window_s, knots, ends)
+        return cls(recording, best, found.window_s, knots, ends, _phase_std(best, record))
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -101,13 +105,30 @@ class Curve:
 
     def signal(self, time_s: Floats) -> Complexes:
         """The likeliest mode's harmonics, summed, in the input's units. A real signal is the real part."""
+        return np.asarray(self._harmonics(time_s).sum(axis=1))
+
+    def _harmonics(self, time_s: Floats) -> Complexes:
         path, recording = on_knots(self.best.path, time_s), self.recording
         multiples = np.arange(1, len(path.offsets) + 1)
         heard = (multiples * np.abs(path.frequency_hz[:, None]) < recording.limit_hz) | (multiples == 1)
         waves = path.envelope * heard * np.exp(1j * (path.phase[:, None] * multiples + path.offsets))
         start_s, end_s = self.span_s
         decay = self._decay(np.maximum(np.maximum(start_s - time_s, time_s - end_s), 0.0))
-        return np.asarray(waves.sum(axis=1) * decay * recording.scale)
+        return np.asarray(waves * decay[:, None] * recording.scale)
+
+    def phases(self, time_s: Floats) -> tuple[Floats, Floats, Complexes]:
+        """The fundamental's cycles and their deviation, and each harmonic as it is in `signal`."""
+        knots, path = self.best.path, on_knots(self.best.path, time_s)
+        powers, turn = np.mean(np.abs(knots.envelope) ** 2, axis=0), np.zeros(len(time_s))
+        if powers[0] > _LEAST_FUNDAMENTAL * powers.sum():
+            turn = (
+                np.interp(time_s, knots.time_s, np.unwrap(np.angle(knots.envelope[:, 0]))) + knots.offsets[0]
+            )
+        start_s, end_s = self.span_s
+        std = np.where(
+            (start_s <= time_s) & (time_s <= end_s), np.interp(time_s, knots.time_s, self.phase_std), np.inf
+        )
+        return (path.phase + turn) / math.tau, std / math.tau, self._harmonics(time_s)
 
     def _decay(self, ahead_s: Floats) -> Floats:
         return np.exp(-self.best.model.damping_per_s * ahead_s)
@@ -127,6 +148,17 @@ class Curve:
         if model.relative:
             return np.exp(level), variance * np.exp(2 * level), rate * np.exp(level)
         return level, variance, rate
+
+
+def _phase_std(mode: Solution, record: ForwardPass) -> Floats:
+    """The path's phase and the fundamental's envelope both turn it."""
+    lead, envelope = mode.model.lead, mode.path.envelope[:, 0]
+    states = [0, lead, lead + len(mode.path.offsets)]
+    across = 1j * envelope / (np.abs(envelope) ** 2 + 1e-300)
+    gradient = np.ones((len(envelope), 3))
+    gradient[:, 1:] = (0, 1) if mode.model.coherent else np.column_stack([across.real, across.imag])
+    variance: Floats = np.einsum("ka,kab,kb->k", gradient, record.P[:, states][:, :, states], gradient)
+    return np.sqrt(np.abs(variance))
 
 
 def _frequency(mode: Solution, record: ForwardPass) -> tuple[Floats, Floats, Floats]:

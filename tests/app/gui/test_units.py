@@ -8,7 +8,7 @@ from PyQt6.QtGui import QColor
 from streamtrack import Settings
 from streamtrack.app.gui.layout import WindowLayout
 from streamtrack.app.gui.units import unit_for
-from streamtrack.tracker import with_velocity
+from streamtrack.streaming.doppler import Odometer
 from tests.app.gui.driver import numbers_in, sweep, write_wav
 from tests.app.gui.test_history import rows_at
 
@@ -68,9 +68,13 @@ def test_the_axis_has_round_numbers_of_the_chosen_unit(monitor, tmp_path, logari
         assert axis_labels(driver)["10"] == pytest.approx(10 * m_s * 48e9 / 299_792_458)
 
 
-def test_the_axis_gives_an_echo_at_its_own_frequency_the_velocity_that_its_rows_have():
-    settings, frequency_hz = Settings(carrier=3000, wave_speed=1500), np.array([2900.0, 3000, 3200])
+@pytest.mark.parametrize("one_way", [False, True])
+def test_the_axis_gives_an_echo_at_its_own_frequency_the_velocity_that_its_rows_have(one_way):
+    settings, frequency_hz = (
+        Settings(carrier=3000, wave_speed=1500, one_way=one_way),
+        np.array([2900.0, 3000, 3200]),
+    )
     unit = unit_for(settings, WindowLayout(), (2800, 3300))
-    velocity_m_s = with_velocity(rows_at([0, 1, 2], frequency_hz), settings).velocity_m_s
+    velocity_m_s = Odometer(settings, 1).with_motion(rows_at([0, 1, 2], frequency_hz)).velocity_m_s
     assert unit.from_hz(frequency_hz) == pytest.approx(velocity_m_s)
     assert unit.to_hz(velocity_m_s) == pytest.approx(frequency_hz)

@@ -10,7 +10,7 @@ import numpy as np
 from streamtrack.app.gui.history.history import History
 from streamtrack.app.gui.history.measuring import Selection, selected_rows
 from streamtrack.errors import StreamtrackError
-from streamtrack.estimates import Estimates
+from streamtrack.estimates import MOTION_COLUMNS, Estimates
 from streamtrack.io.recording.recorder import Recorder
 from streamtrack.io.sinks.base import Update
 from streamtrack.io.sinks.formats import open_output
@@ -26,6 +26,7 @@ def export_rows(
 ) -> str:
     """One channel's smoothed rows, as ``track -o`` would write them. Returns what was done, in words."""
     stream = replace(history.stream, channels=1, first_channel=channel, one_of_many=False)
+    settings = replace(settings, per_order=False)  # The history does not keep the orders.
     if selection.target is not None:
         settings = replace(settings, tracks=1)
     count = 0
@@ -33,7 +34,7 @@ def export_rows(
         for rows in filter(len, selected_rows(history.smoothed, selection, channel)):
             if not count:
                 sink.begin(replace(stream, start_s=float(rows["time_s"][0])), settings)
-            names = [it for it in rows.dtype.names or () if settings.carrier or not it.startswith("velocity")]
+            names = [it for it in rows.dtype.names or () if settings.carrier or it not in MOTION_COLUMNS]
             smoothed = Estimates.from_columns({name: rows[name] for name in names})
             sink.write(Update(None, Estimates.empty(), smoothed))
             count += len(rows)

@@ -44,6 +44,7 @@ _TIPS = {
     "ignore": "Bands to disregard, such as 45:47. Shift+drag up or down in the spectrogram to add one.",
     "start_hz": "Follow the line that starts near this. Click a line in the spectrogram to set it.",
     "alarm_m_s": "Raise an alarm when the speed leaves this range",
+    "one_way": "The target sends the carrier, as a satellite does, and is not an echo of it",
     "musical": "Show the note, the cents and a needle",
     "params": "Fixed keeps the preset's model parameters; Adaptive learns them from the signal.",
 }
@@ -67,6 +68,7 @@ def _choices(name: str) -> Sequence[Any]:
         "prior": ["auto", *PRIOR_ORDERS],
         "link": ["auto", *LINKS],
         "params": list(_MODES),
+        "demodulate": list(CHOICE_NAMES["demodulate"]),
     }.get(name, [])
 
 
@@ -195,10 +197,14 @@ class Controls(QScrollArea):
             # The carrier belongs to the hardware, not to the preset.
             settings = Settings.load(preset=value)
             session.apply(
-                settings if settings.musical else replace(settings, carrier=session.settings.carrier)
+                settings
+                if settings.musical
+                else replace(settings, carrier=session.settings.carrier, one_way=session.settings.one_way)
             )
         elif name == "carrier" and value is None:
-            session.change(carrier=None, alarm_m_s=None)
+            session.change(carrier=None, alarm_m_s=None, one_way=False)
+        elif name == "demodulate":
+            session.change(demodulate=value or None)
         elif name == "alarm_m_s" and value is not None:
             with suppress(SettingsError):  # The session explains it.
                 value = [
@@ -238,6 +244,7 @@ class Controls(QScrollArea):
             "a4_hz": settings.musical,
             "carrier": radar or settings.preset in _RADAR_PRESETS or self.folds["More settings"].isChecked(),
             "wave_speed": radar,
+            "one_way": radar,
             "alarm_m_s": radar,
         }
         for name, shown in needed.items():
@@ -254,7 +261,7 @@ class Controls(QScrollArea):
             value = "" if fitted else value
         elif name != "preset" and editor.itemData(0) == "auto":
             editor.setItemText(0, automatic)
-        editor.setCurrentIndex(editor.findData(value))
+        editor.setCurrentIndex(editor.findData(value or ""))
 
     def show_progress(self, *, selected: bool) -> None:
         """Bring up to date what changes by itself: automatic choices, the fit and the parameters."""

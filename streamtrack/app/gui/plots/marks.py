@@ -15,6 +15,7 @@ from streamtrack.app.gui.plots.timeline import Timeline
 from streamtrack.app.gui.theme import translucent
 from streamtrack.app.gui.units import Unit
 from streamtrack.settings import Settings
+from streamtrack.streaming.doppler import DopplerScale
 
 _MOST_LABELS = 24
 _MOST_NAMED_RESTARTS = 3
@@ -72,9 +73,7 @@ def mark_frequencies(pane: FrequencyPane, settings: Settings) -> None:
     limits_hz = list(settings.alarm_hz or ())
     if settings.alarm_m_s and settings.carrier:
         speeds = [sign * it for it in settings.alarm_m_s for sign in (1, -1) if 0 < it < settings.wave_speed]
-        unit = Unit(
-            "m/s", carrier_hz=settings.carrier, wave_speed=settings.wave_speed, unmixed=pane.unit.unmixed
-        )
+        unit = Unit("m/s", doppler=DopplerScale.of(settings), unmixed=pane.unit.unmixed)
         limits_hz += unit.to_hz(speeds).tolist()
     colour = QColor(pane.theme.bad)
     pane.canvas.set_stripes(
