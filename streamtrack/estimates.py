@@ -89,18 +89,18 @@ class Estimates:
         return len(self.time_s)
 
     @overload
-    def __getitem__(self, key: str) -> NDArray[Any]: ...
+    def __getitem__(self, rows: str) -> NDArray[Any]: ...
 
     @overload
-    def __getitem__(self, key: int | slice | NDArray[Any]) -> Estimates: ...
+    def __getitem__(self, rows: int | slice | NDArray[Any]) -> Estimates: ...
 
-    def __getitem__(self, key: str | int | slice | NDArray[Any]) -> Estimates | NDArray[Any]:
+    def __getitem__(self, rows: str | int | slice | NDArray[Any]) -> Estimates | NDArray[Any]:
         columns = self.columns()
-        if not isinstance(key, str):
-            return Estimates._of({name: np.atleast_1d(column[key]) for name, column in columns.items()})
-        if key not in columns:
-            raise KeyError(f"there is no column {key!r}; use one of {', '.join(columns)}")
-        return columns[key]
+        if not isinstance(rows, str):
+            return Estimates._of({name: np.atleast_1d(column[rows]) for name, column in columns.items()})
+        if rows not in columns:
+            raise KeyError(f"there is no column {rows!r}; use one of {', '.join(columns)}")
+        return columns[rows]
 
     def __repr__(self) -> str:
         span = f", {self.time_s[0]:g} to {self.time_s[-1]:g} s" if len(self) else ""

@@ -272,10 +272,6 @@ class Settings:
                 f"combine steers the channels at one source, but tracks is {self.tracks}; "
                 "use --tracks 1, or leave out --combine"
             )
-        if self.demodulate in ("bpsk", "qpsk") and (self.orders or self.per_order):
-            raise SettingsError(
-                f"a {self.demodulate} carrier has no orders; leave out --orders and --per-order"
-            )
         if self.one_way and self.carrier is None:
             raise SettingsError("one_way says how to turn a shift into a velocity; give --carrier too")
         if self.alarm_m_s and self.carrier is None:

@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np  # noqa: F401  The examples use it.
 from numpy.typing import ArrayLike
 
 from streamtrack.adaptation.fitted import FittedAdapter, filled_in
@@ -29,7 +30,7 @@ from streamtrack.streaming.front import Front, tracked_settings
 from streamtrack.streaming.scheduler import Scheduler
 from streamtrack.streaming.table import NO_IDS, LabelledTable, estimates_of
 
-_OF_THE_INPUT = ("demodulate", "orders", "per_order", "clutter", "ignore")
+_OF_THE_INPUT = ("orders", "per_order", "clutter", "ignore")
 """The settings that may differ for the samples that are tracked."""
 
 

@@ -6,6 +6,8 @@ The loop starts locked, is told the amplitude, and has the best bandwidth in hin
 
 import numba
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import lfilter
 
 from benchmarks.accuracy.board import at_least, at_most
 from benchmarks.accuracy.situations import clock, iq_noise, wander
@@ -14,6 +16,8 @@ from benchmarks.signals import stream
 RATE, SETTLING_S = 4000, 3
 WANDERS = {"slow": (2, 0.02, 0.2), "brisk": (20, 0.1, 1), "fast": (30, 0.5, 5), "walking": (10, 0, 0)}
 """The frequency's RMS in Hz, and the band of its changes. A walk moves that far in a second, and roughly."""
+_WALK_S = 100
+"""A walk's memory, which keeps it within the band."""
 _BANDWIDTHS = np.geomspace(2e-4, 0.5, 48)
 
 
@@ -37,7 +41,7 @@ def wandering(rng, kind, seconds):
     if high_hz:
         hz = rms_hz * np.interp(t, t[::8], wander(rng, t[::8], low_hz, high_hz))
     else:
-        hz = np.cumsum(rng.normal(0, rms_hz / RATE**0.5, len(t)))
+        hz = lfilter([1], [1, 1 / (_WALK_S * RATE) - 1], rng.normal(0, rms_hz / RATE**0.5, len(t)))
     return rng.random() + np.cumsum(hz + rng.uniform(-600, 600)) / RATE
 
 
@@ -52,6 +56,11 @@ def rms(errors):
 def slips(errors):
     """Moves of the error to another whole number of cycles, where it then is within a quarter of one."""
     return int(np.count_nonzero(np.diff(np.rint(errors[np.abs(within_turn(errors)) < 0.25]))))
+
+
+def lasting_slips(errors, reach):
+    """Those that are not taken back within ``reach`` values. A live count may stray until the next samples come."""
+    return slips(median_filter(np.rint(errors), 2 * reach + 1))
 
 
 def loop_errors(samples, cycles, bandwidth):
@@ -82,15 +91,22 @@ def precision(rng, kind, snr_db):
 
 
 def slips_at_threshold(rng, kind, minutes):
-    """The SNR at which the loop slips once a minute, then the slips of the loop, smoothed and live rows."""
+    """The SNR at which the loop slips once a minute, the lasting slips of the loop, smoothed and live rows, and all
+    the live rows' slips. One lasts if it stands for four times the inverse of the loop's bandwidth."""
     cycles = wandering(rng, kind, 60 * minutes)
     tone, noise, part = np.exp(2j * np.pi * cycles), iq_noise(rng, cycles, 1), slice(60 * RATE)
     snr_db = -14.0
     for step_db in (8, 4, 2, 1, 0.5, 0.25, 0.125, 0):
         samples = tone + noise * 10 ** (-snr_db / 20)
-        peer = slips(loop_errors(samples, cycles, best_bandwidth(samples[part], cycles[part])))
+        bandwidth = best_bandwidth(samples[part], cycles[part])
+        reach = round(400 / (bandwidth * RATE))
+        peer = lasting_slips(loop_errors(samples, cycles, bandwidth), reach)
         snr_db += step_db if peer > minutes else -step_db
-    return snr_db, peer, *(slips(errors) for _, errors in row_errors(samples, cycles))
+    time_s = np.arange(SETTLING_S, 60 * minutes - 1, 0.01)
+    smoothed, live = (
+        errors[np.searchsorted(rows.time_s, time_s)] for rows, errors in row_errors(samples, cycles)
+    )
+    return snr_db, peer, lasting_slips(smoothed, reach), lasting_slips(live, reach), slips(live)
 
 
 def measure(seed):
@@ -115,8 +131,12 @@ def main():
         for snr_db in (0, 20):
             runs = [precision(np.random.default_rng(seed), kind, snr_db) for seed in range(4)]
             print(f"| {kind} | {snr_db} dB |", *(f"{it:.2f} |" for it in np.mean(runs, axis=0).ravel()))
-    print("\n| Wander | SNR | The PLL's slips in an hour | Smoothed | Live |\n" + "|---" * 5 + "|")
-    for kind in WANDERS.keys() - {"walking"}:  # In an hour a walk leaves the band.
+    print(
+        "\n| Wander | SNR | The PLL's slips in an hour | Smoothed | Live | Live, with brief ones |\n"
+        + "|---" * 6
+        + "|"
+    )
+    for kind in WANDERS:
         snr_db, *counts = slips_at_threshold(np.random.default_rng(0), kind, 60)
         print(f"| {kind} | {snr_db:.1f} dB |", *(f"{it} |" for it in counts), flush=True)
 

@@ -13,9 +13,12 @@ from numpy.typing import NDArray
 
 from streamtrack.arrays import Complexes, Floats
 from streamtrack.conditioning.overlap_add import OverlapAdd
+from streamtrack.errors import SettingsError
 from streamtrack.settings import Settings
 
 PHASES = {"bpsk": 2, "qpsk": 4}
+SHORTEST_FRAME_S = 0.02
+"""In a shorter one, the whole band of the keyed signal would pass for a line."""
 _HOP_S, _HOPS = 0.01, (16, 4096)
 _MEMORY_FRAMES, _SMOOTHED_BINS = 64, 9
 """Of the mean spectrum, which shows where in the band the signal is."""
@@ -30,7 +33,11 @@ def demodulated(settings: Settings, sample_rate: float, iq: bool) -> tuple[Setti
         return settings, sample_rate, iq
     settings = replace(settings, clutter=0.0, ignore=None)  # They are of the input.
     if phases := PHASES.get(str(settings.demodulate)):
-        return replace(settings, orders=(phases,), demodulate=None), phases * sample_rate, iq
+        if settings.orders or settings.per_order:
+            raise SettingsError(
+                f"a {settings.demodulate} carrier has no orders; leave out --orders and --per-order"
+            )
+        return replace(settings, orders=(phases,)), phases * sample_rate, iq
     return settings, sample_rate, False
 
 
@@ -45,8 +52,8 @@ class Demodulator(OverlapAdd):
             self._kept[(low - margin_hz < self.hz) & (self.hz < high + margin_hz)] = 0
         self._power, self._seen = np.zeros((channels, len(self.hz))), np.zeros((channels, 1))
 
-    def shape(self, spectra: Complexes) -> Complexes:
-        return spectra * (self._kept * self._wiener_gain(spectra) if self._phases else self._kept)
+    def gains(self, power: Floats) -> Floats:
+        return self._kept * self._wiener_gain(power) if self._phases else self._kept
 
     def finish(self, analytic: Complexes) -> NDArray[Any]:
         size = np.abs(analytic)
@@ -56,11 +63,10 @@ class Demodulator(OverlapAdd):
         # The size stays the input's. The four phases of QPSK lie on the diagonals.
         return super().finish(size * (unit**2 if self._phases == 2 else -((unit**2) ** 2)))
 
-    def _wiener_gain(self, spectra: Complexes) -> Floats:
+    def _wiener_gain(self, power: Floats) -> Floats:
         """Noise from outside the signal's band would multiply with the signal, and fall on the line."""
         from scipy.ndimage import uniform_filter1d
 
-        power = spectra.real**2 + spectra.imag**2
         total = power.sum(axis=1, keepdims=True)
         self._seen = np.minimum(self._seen + (total > 0), _MEMORY_FRAMES)
         self._power += (total > 0) * (power / (total + 1e-300) - self._power) / np.maximum(self._seen, 1)

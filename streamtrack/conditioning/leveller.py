@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from streamtrack.arrays import Complexes, Floats, Indices
+from streamtrack.arrays import Floats, Indices
 from streamtrack.conditioning.overlap_add import OverlapAdd
 
 _FRAME_S, _FEWEST_CYCLES, _LONGEST_HOP = 1.0, 4, 2**18
@@ -27,6 +27,8 @@ class Leveller(OverlapAdd):
         shared: Give all channels the same gains, as a beam needs.
     """
 
+    OVERLAP = 8
+
     def __init__(
         self, sample_rate: float, channels: int, iq: bool, band_hz: tuple[float, float], shared: bool
     ) -> None:
@@ -40,10 +42,9 @@ class Leveller(OverlapAdd):
         self._gains: dict[int, Floats] = {}
         """By frame."""
 
-    def shape(self, spectra: Complexes) -> Complexes:
+    def gains(self, power: Floats) -> Floats:
         from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-        power = spectra.real**2 + spectra.imag**2
         power = power.mean(axis=0, keepdims=True) if self._shared else power
         top = power[:, self._in_band].max(axis=1, keepdims=True) + 1e-300
         power = np.minimum(power / top, 1 / _DEEPEST**2)
@@ -51,7 +52,7 @@ class Leveller(OverlapAdd):
         ceiling = np.exp(uniform_filter1d(np.log(ceiling), _FLOOR_BINS))
         peaks = uniform_filter1d(maximum_filter1d(power, _LOBE_BINS), _LOBE_BINS)
         self._gains[self.frames] = gains = 1 / np.sqrt(top) / np.sqrt(ceiling + np.abs(peaks))
-        return np.asarray(spectra * gains)
+        return np.asarray(gains)
 
     def gain_at(self, time_s: Floats, channel: Indices, hz: Floats) -> Floats:
         """What a line was multiplied by, at times since the stream's start that are not yet forgotten."""

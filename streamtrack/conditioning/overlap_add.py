@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamtrack import limits
-from streamtrack.arrays import Complexes
+from streamtrack.arrays import Complexes, Floats
 
 
 def with_missing(samples: NDArray[Any]) -> NDArray[Any]:
@@ -19,7 +19,7 @@ def with_missing(samples: NDArray[Any]) -> NDArray[Any]:
 
 
 class OverlapAdd:
-    """Its frames lie at fixed places in the stream. It holds samples for up to a frame, but keeps their times.
+    """Frames lie at fixed places in the stream. Samples are held for up to a frame, but keep their times.
 
     Args:
         hop: The samples from one frame to the next. A frame has `OVERLAP` times as many.
@@ -40,8 +40,8 @@ class OverlapAdd:
         self.frames = 0
         """How many have been shaped. Frame m ends with the hop that begins at sample m · hop."""
 
-    def shape(self, spectra: Complexes) -> Complexes:
-        """From one frame's (channels, `hz`) to the same."""
+    def gains(self, power: Floats) -> Floats:
+        """Those for a frame whose spectrum has this ``power``, of shape (channels, `hz`)."""
         raise NotImplementedError
 
     def finish(self, analytic: Complexes) -> NDArray[Any]:
@@ -83,7 +83,10 @@ class OverlapAdd:
         if not self._iq:  # An offset would make a click of every gap.
             weights = ~missing * self._taper
             values -= ~missing * ((values * weights).sum(1) / (weights.sum(1) + 1e-300))[:, None]
-        shaped = self.shape((np.fft.fft if self._iq else np.fft.rfft)(values * self._taper))
+        # A line has its own height even in a frame that is partly missing.
+        heard = np.maximum((~missing * self._taper).sum(1, keepdims=True) / self._taper.sum(), 1e-3)
+        spectrum = (np.fft.fft if self._iq else np.fft.rfft)(values * self._taper)
+        shaped = spectrum * self.gains((spectrum.real**2 + spectrum.imag**2) / heard**2)
         spectra, half = np.zeros_like(self._sum), len(self._taper) // 2
         spectra[:, :half] = shaped[:, :half] * (1 if self._iq else 2)
         if self._iq:

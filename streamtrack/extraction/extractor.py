@@ -55,7 +55,7 @@ class Extractor:
         sample_rate: Samples a second.
         part: ``"lines"``, ``"rest"``, ``"baseband"`` or ``"steady"``, as for `extract`.
         settings: Settings already loaded. Without it, they come from the preset.
-        steady_hz: The frequency that ``"steady"`` gives the line. By default it is where that is first locked.
+        steady_hz: The frequency that ``"steady"`` gives the line. The default is its first.
         realtime: Samples will not wait: compile everything in `Tracker.prepare`.
         **overrides: Settings by name, and ``config`` for a TOML file of them.
 

@@ -26,7 +26,9 @@ def paces(rows: Estimates, time_s: Floats, sample_rate: float) -> Floats:
     edges_s, (before, after, _) = np.append(time_s, time_s[-1] + 1 / sample_rate), around(rows.time_s, time_s)
     gained = np.diff(cubic(rows.time_s, rows.cycles, rows.frequency_hz, edges_s))
     return np.where(
-        rows.locked[before] & (rows.target[before] == rows.target[after]), gained * sample_rate, np.nan
+        rows.locked[before] & (rows.target[before] == rows.target[after]) & (before < after),
+        gained * sample_rate,
+        np.nan,
     )
 
 

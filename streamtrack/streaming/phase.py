@@ -207,7 +207,7 @@ def cycles_at(
 
 @jit(inner=True)
 def aim_at_phase(spec: FilterSpec, orders: Floats, state: Floats, track: int, direction: Floats) -> None:
-    """Set ``direction`` to the gradient of the track's cycles by the state, or to zero if they are unknown."""
+    """Set ``direction`` to the gradient of the track's cycles by the state, or zero if they are unknown."""
     chosen = _clearest(spec, state, track)
     for i in range(len(direction)):
         direction[i] = 0.0

@@ -56,16 +56,17 @@ def seed_trellis(trellis: np.void, cycles: float, pace: float) -> None:
 
 @jit(inner=True)
 def _recentre(trellis: np.void) -> int:
-    """Move the reference by a speed toward the best path, and take that path's whole turns into it."""
+    """Move the reference toward the best path, and take that path's whole turns into it."""
     ahead = (trellis["speed"] - trellis["pace"]) * _PHASES / CELLS
-    shift, turns = int(ahead > 1) - int(ahead < -1), trellis["phases"] // _PHASES
+    shift, turns = min(max(int(ahead), -2), 2), trellis["phases"] // _PHASES
     trellis["pace"] += shift * CELLS / _PHASES
     trellis["cycles"] += turns
     for index in range(_SPEEDS):
         row = _SPEEDS - index if shift < 0 else index + 1
+        source = min(max(row + shift, 0), _SPEEDS + 1)
         for phase in range(_PHASES):
-            trellis["scores"][row, phase] = trellis["scores"][row + shift, phase]
-            trellis["turned"][row, phase] = trellis["turned"][row + shift, phase] - turns * _PHASES
+            trellis["scores"][row, phase] = trellis["scores"][source, phase]
+            trellis["turned"][row, phase] = trellis["turned"][source, phase] - turns * _PHASES
     for step in range(OPEN_STEPS):
         trellis["references"][step] += turns
     return shift

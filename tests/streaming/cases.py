@@ -36,4 +36,4 @@ def assert_follows(rows, truth_hz, within_hz):
 def assert_same(rows, expected, tolerance=0.0):
     assert len(expected) and rows.columns().keys() == expected.columns().keys()
     for name, column in expected.columns().items():
-        np.testing.assert_allclose(getattr(rows, name), column, rtol=tolerance, atol=tolerance, err_msg=name)
+        np.testing.assert_allclose(rows[name], column, rtol=tolerance, atol=tolerance, err_msg=name)

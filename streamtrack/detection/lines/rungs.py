@@ -9,6 +9,7 @@ import numpy as np
 
 from streamtrack import limits
 from streamtrack.arrays import Floats, Records, Singles
+from streamtrack.conditioning.demodulator import PHASES, SHORTEST_FRAME_S
 from streamtrack.conditioning.passband import Passband, narrowest_rate
 from streamtrack.conditioning.plan import MAX_WINDOW_SAMPLES, STEPS_PER_WINDOW, allowed_band
 from streamtrack.conditioning.priors import prior_of
@@ -89,6 +90,8 @@ def lay_out(settings: Settings, sample_rate: float, iq: bool, longest: int) -> t
     shortest_s = float(settings.window) / 2 if given else 2 / (high - low)
     if prior.shaft and not given:  # Shorter frames merge the orders, and show only the loudest.
         shortest_s = max(shortest_s, _SHAFT_CYCLES / max(low, _SHAFT_CYCLES / _SHAFT_FRAME_S))
+    if settings.demodulate in PHASES and not given:
+        shortest_s = max(shortest_s, SHORTEST_FRAME_S)
     passband = _passband(settings, sample_rate, iq, spans_hz.min(), spans_hz.max(), shortest_s)
     if given and shortest_s * passband.rate > MAX_WINDOW_SAMPLES:
         raise SettingsError(

@@ -69,7 +69,7 @@ _SCENES = {
     "sonar": Scene(_swing, 2900, 3100, 16_000, 8, 8),
     "bat": Scene(_call, 28_000, 70_000, 384_000, 0.02, 0.2, harmonics=2),
     "mains": Scene(_swing, 49.95, 50.05, 400, 120, 120),
-    "pmu": Scene(_swing, 49.9, 50.1, 3200, 10, 10),
+    "pmu": Scene(_swing, 48, 52, 3200, 20, 20),
     "machine": Scene(_swing, 20, 50, 2000, 40, 40, harmonics=5),
     "hum": Scene(_swing, 49.97, 50.03, 1200, 240, 240, harmonics=6),
 }

@@ -60,7 +60,7 @@ def test_the_panel_shows_only_what_the_preset_needs_and_no_internal_names(playin
         lambda: playing.window.controls.parameter_texts and playing.session.chosen.preset == "doppler"
     )
     assert (editors["a4_hz"].isVisible(), editors["carrier"].isVisible()) == (False, True)
-    assert set(editors) == {setting.name for setting in fields(Settings)}
+    assert set(editors) == {setting.name for setting in fields(Settings)} - {"per_order"}
     texts = [label.text() for label in playing.window.controls.findChildren(QLabel)]
     texts += [box.currentText() for box in playing.window.controls.findChildren(QComboBox)]
     assert not re.search(r"_|fmin|fmax|ekf|matern|softplus", " ".join(texts))

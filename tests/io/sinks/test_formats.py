@@ -9,12 +9,11 @@ import pytest
 from streamtrack import Estimates, Settings, StreamtrackError
 from streamtrack.io.sinks.base import Update
 from streamtrack.io.sinks.formats import open_output
-from streamtrack.io.sinks.text import column_names
 from streamtrack.io.sinks.whole import whole_file
 from streamtrack.io.stream import Stream
 
 ROWS = Estimates.from_columns(
-    dict.fromkeys(column_names(velocity=False), (1e-21, 1 / 3, -2.5e17, 0, np.nan))
+    dict.fromkeys(Estimates.empty().columns(), (1e-21, 1 / 3, -2.5e17, 0, np.nan))
     | {"time_s": np.arange(5) / 100, "frequency_hz": [np.nan, 200.125, 201, 202, 203]}
     | {"locked": [0, 1, 1, 0, 1], "channel": [0] * 5, "track": [0] * 5}
 )

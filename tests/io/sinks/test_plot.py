@@ -8,7 +8,6 @@ from streamtrack import Estimates, Settings
 from streamtrack.app.pipeline import Pipeline
 from streamtrack.io.sinks.overview import Overview
 from streamtrack.io.sinks.plot import PlotSink
-from streamtrack.io.sinks.text import column_names
 from streamtrack.io.sources.recorded import ArraySource
 from streamtrack.io.stream import Chunk, Stream
 from tests.io.sources.reading import tone
@@ -62,7 +61,7 @@ def test_a_long_stream_is_thinned_and_keeps_its_times():
 
 def test_rows_are_thinned_evenly_and_keep_every_track():
     history = Overview(Stream("x", 8000), 1, most_rows=50)
-    columns = dict.fromkeys(column_names(velocity=False), np.arange(2000) // 2) | {
+    columns = dict.fromkeys(Estimates.empty().columns(), np.arange(2000) // 2) | {
         "track": np.arange(2000) % 2,
         "channel": np.zeros(2000),
     }
