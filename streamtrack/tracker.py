@@ -4,13 +4,12 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np  # noqa: F401  The examples use it.
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from streamtrack.adaptation.fitted import FittedAdapter, filled_in
 from streamtrack.adaptation.interface import Adapter
 from streamtrack.adaptation.windowed import WindowedAdapter
-from streamtrack.arrays import Indices
 from streamtrack.conditioning.demodulator import demodulated
 from streamtrack.conditioning.plan import Plan, allowed_band, listed_orders, make_plan
 from streamtrack.conditioning.samples import (
@@ -99,7 +98,7 @@ class Tracker:
         return self._live
 
     @property
-    def ended(self) -> Indices:
+    def ended(self) -> NDArray[np.int64]:
         """The ids of the targets that the latest call gave up. They will have no more smoothed rows."""
         return self._ended
 
@@ -133,9 +132,7 @@ class Tracker:
         """
         scheduler = self._scheduler_for(channels, iq)
         load_code(scheduler.stream, self._realtime)
-        scheduler.reserve(
-            round(check_gap(length or 0) * scheduler.stream.first_plan.sample_rate / self.sample_rate)
-        )
+        self._front.reserve(scheduler, check_gap(length or 0))
 
     def process(self, chunk: ArrayLike) -> Estimates:
         """Take the next samples, and return the smoothed rows that became final.

@@ -39,6 +39,8 @@ PRESET_RATES = {
     "sonar": RATES,
     "mains": RATES[1:4],
     "hum": RATES[1:4],
+    "pmu": RATES[1:4],
+    "machine": RATES[2:8],
     "voice": RATES[4:8],
     "instrument": RATES[4:8],
     "whistle": RATES[5:8],

@@ -8,8 +8,8 @@ import streamtrack
 from streamtrack.app.background import Task
 from streamtrack.errors import StreamtrackError
 from streamtrack.io.stream import Stream
+from streamtrack.motion.doppler import is_unmixed
 from streamtrack.settings import Settings
-from streamtrack.streaming.doppler import is_unmixed
 
 PATIENCE_S = 2.0
 """Loading compiled code takes less than this, so a longer wait is worth explaining."""

@@ -29,7 +29,7 @@ class OverlapAdd:
     OVERLAP = 4
 
     def __init__(self, sample_rate: float, channels: int, iq: bool, hop: int, upsampling: int = 1) -> None:
-        self._iq, self._hop, self._upsampling, length = iq, hop, upsampling, self.OVERLAP * hop
+        self._iq, self._hop, self.upsampling, length = iq, hop, upsampling, self.OVERLAP * hop
         self.hz = (np.fft.fftfreq if iq else np.fft.rfftfreq)(length, 1 / sample_rate)
         self._taper, self._out_taper = (np.hanning(it + 1)[:-1] for it in (length, upsampling * length))
         self._out_taper *= upsampling / np.sum(self._taper[::hop] ** 2)
@@ -69,16 +69,16 @@ class OverlapAdd:
         hops = max(count // self._hop - self.OVERLAP - 1, 0)
         out = self.process(np.full((count - hops * self._hop, len(self._held)), np.nan, self._held.dtype))
         self.frames += hops
-        return out, hops * self._hop * self._upsampling
+        return out, hops * self._hop * self.upsampling
 
     def flush(self) -> NDArray[Any]:
         owed = self._count + min(self.frames, self.OVERLAP - 1) * self._hop
         padding = np.full((len(self._taper), len(self._held)), np.nan, self._held.dtype)
-        return self.process(padding)[: owed * self._upsampling]
+        return self.process(padding)[: owed * self.upsampling]
 
     def _add(self, frame: NDArray[Any]) -> Complexes:
         """Returns the hop that this frame completes."""
-        missing, step = np.isnan(frame), self._hop * self._upsampling
+        missing, step = np.isnan(frame), self._hop * self.upsampling
         values = np.where(missing, 0, frame)
         if not self._iq:  # An offset would make a click of every gap.
             weights = ~missing * self._taper
@@ -93,4 +93,4 @@ class OverlapAdd:
             spectra[:, -half:] = shaped[:, half:]
         total = self._sum + np.fft.ifft(spectra) * self._out_taper
         self._sum, self.frames = np.pad(total[:, step:], ((0, 0), (0, step))), self.frames + 1
-        return np.where(missing[:, : self._hop].repeat(self._upsampling, axis=1), np.nan, total[:, :step])
+        return np.where(missing[:, : self._hop].repeat(self.upsampling, axis=1), np.nan, total[:, :step])

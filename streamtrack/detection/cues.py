@@ -26,6 +26,8 @@ CUE = np.dtype(
         ("power", np.float64),  # The log of its squared amplitude, or NaN if that is not known.
     ]
 )
+NO_ODDS = -12.0
+"""Those of a cue that stands for nothing."""
 PITCH_SOURCES = 3
 """The first sources are the network's heads, from the quickest to the surest. The rungs follow."""
 MOST_UNREAD = 512

@@ -13,6 +13,7 @@ from streamtrack.arrays import Floats
 from streamtrack.conditioning.plan import listed_orders, make_plan
 from streamtrack.errors import SettingsError
 from streamtrack.estimates import NO_TARGET, Estimates, order_columns
+from streamtrack.motion.doppler import Odometer
 from streamtrack.offline.analysis import Analysis, analyse
 from streamtrack.offline.fit import NoSignalError, fit_channel, locked_pieces, structure_of
 from streamtrack.offline.iterated.chain import Chain
@@ -20,7 +21,6 @@ from streamtrack.offline.iterated.curve import Curve, TrackPosterior
 from streamtrack.offline.request import Request
 from streamtrack.offline.single_pass import fit_problem, problem_of, run_once
 from streamtrack.settings import Settings
-from streamtrack.streaming.doppler import Odometer
 from streamtrack.streaming.phase import UNKNOWN_CYCLES_STD
 from streamtrack.streaming.rows import Z_95
 from streamtrack.streaming.targets import FADE_WINDOWS, REACH_CYCLES

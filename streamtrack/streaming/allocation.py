@@ -12,7 +12,7 @@ from streamtrack.compiler.vectors import register_lanes
 from streamtrack.conditioning.conditioner import Conditioner
 from streamtrack.conditioning.plan import Plan
 from streamtrack.conditioning.priors import prior_of
-from streamtrack.detection.cues import CUE, PITCH_SOURCES
+from streamtrack.detection.cues import CUE, NO_ODDS, PITCH_SOURCES
 from streamtrack.detection.judge import make_judge
 from streamtrack.errors import SettingsError
 from streamtrack.filters.kernels import step_address, unaccelerated_address
@@ -22,7 +22,7 @@ from streamtrack.filters.rings import CONTROL, LEVEL, MARK, NO_REPLAY, OPEN_FRAM
 from streamtrack.filters.smoother import scratch_size
 from streamtrack.model.structure import Structure
 from streamtrack.streaming.confidence import DOCKETS
-from streamtrack.streaming.hearing import NO_ODDS, Reader
+from streamtrack.streaming.hearing import Reader
 from streamtrack.streaming.lanes import LaneBuffers
 from streamtrack.streaming.loop import EngineState, Workspace
 from streamtrack.streaming.phase import Phasing

@@ -11,6 +11,7 @@ import numpy as np
 from streamtrack.arrays import Records
 from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
+from streamtrack.detection.cues import NO_ODDS
 from streamtrack.detection.judge import Judge, abstain, decide, testify
 from streamtrack.filters.rings import (
     ChannelRings,
@@ -22,7 +23,7 @@ from streamtrack.filters.rings import (
     squared_amplitude,
     wrapped_hz,
 )
-from streamtrack.streaming.hearing import NO_ODDS, nearest_cue
+from streamtrack.streaming.hearing import nearest_cue
 from streamtrack.streaming.levels import foreseen_share
 
 EVIDENCE = 99

@@ -13,11 +13,11 @@ from streamtrack.conditioning.plan import allowed_band, listed_orders
 from streamtrack.conditioning.priors import prior_of
 from streamtrack.estimates import Estimates, order_names
 from streamtrack.filters.rings import OPEN_FRAMES
+from streamtrack.motion.doppler import Odometer
+from streamtrack.motion.slow_targets import SlowTargets
 from streamtrack.settings import Settings
-from streamtrack.streaming.doppler import Odometer
 from streamtrack.streaming.phasor import calibrated
 from streamtrack.streaming.scheduler import Scheduler
-from streamtrack.streaming.slow_targets import SlowTargets
 
 _PIECE_NUMBERS = 2**18
 """A stage takes a long chunk in pieces, so that it makes no copy of the whole."""
@@ -56,11 +56,14 @@ class Front:
         self.completes = bool(self._odometers) or _is_levelled(settings) or prior_of(settings).phasor
         """Whether the rows must pass through `complete`."""
 
+    def reserve(self, scheduler: Scheduler, count: int) -> None:
+        scheduler.reserve(count * (self._stage.upsampling if self._stage else 1))
+
     def process(self, scheduler: Scheduler, samples: NDArray[Any], last: bool) -> None:
         if not (self._stage or self._slow):
             scheduler.process(samples, last)
             return
-        scheduler.reserve(len(samples))
+        self.reserve(scheduler, len(samples))
         step = max(_PIECE_NUMBERS // samples.shape[1], 1)
         for piece in (samples[start : start + step] for start in range(0, len(samples), step)):
             scheduler.process(self._stage.process(piece) if self._stage else piece, last)

@@ -7,11 +7,9 @@ import numpy as np
 
 from streamtrack.arrays import Indices, Records
 from streamtrack.compiler.jit import jit
-from streamtrack.detection.cues import PITCH_SOURCES, CueLogs
+from streamtrack.detection.cues import NO_ODDS, PITCH_SOURCES, CueLogs
 from streamtrack.filters.rings import OPEN_FRAMES, FilterSpec, cycles_apart
 
-NO_ODDS = -12.0
-"""Those of a frame's place that has no cue."""
 _SAME_LINE_CYCLES = 1.0
 
 

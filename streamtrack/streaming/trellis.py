@@ -20,7 +20,7 @@ OPEN_STEPS = 6
 _PHASES, _SPEEDS = 16, 9
 """A speed is a whole number of phases in a cell, which comes to about one cycle a window."""
 _MIDDLE, _MEMORY = _SPEEDS // 2, CELLS * OPEN_STEPS
-_SPEED_COST, _PHASE_COST, _NEVER = np.float32(2.0), np.float32(1.5), np.float32(-30.0)
+_SPEED_COST, _PHASE_COST, _NEVER = np.float32(3.0), np.float32(1.4), np.float32(-30.0)
 """In log-likelihood: to move to the next speed, to the next phase, and to be where no path has come."""
 _COSINES, _SINES = (part(np.arange(_PHASES) * math.tau / _PHASES).astype("f4") for part in (np.cos, np.sin))
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from streamtrack.app.gui.layout import WindowLayout
 from streamtrack.arrays import Floats
 from streamtrack.conditioning.priors import prior_of
+from streamtrack.motion.doppler import DopplerScale, is_unmixed
 from streamtrack.settings import Settings
-from streamtrack.streaming.doppler import DopplerScale, is_unmixed
 
 PER_M_S = {"m/s": 1.0, "km/h": 3.6, "mph": 3600 / 1609.344, "knots": 3600 / 1852}
 PER_HZ = {"Hz": 1.0, "RPM": 60.0}

@@ -11,7 +11,7 @@ from streamtrack.compiler.jit import jit, shortcut
 from streamtrack.compiler.packed import Packed
 from streamtrack.conditioning.plan import Plan
 from streamtrack.conditioning.tape import ConditionedTape
-from streamtrack.detection.cues import CueLogs, next_cue
+from streamtrack.detection.cues import NO_ODDS, CueLogs, next_cue
 from streamtrack.detection.pitch.axes import CANDIDATES_HZ, PER_OCTAVE
 from streamtrack.detection.pitch.ear import Ear, listen, make_ear
 from streamtrack.detection.pitch.foreground import trained_layers
@@ -22,7 +22,6 @@ HISTORY_STEPS = 18
 """How far back the network's longest frames reach."""
 _PREVIEW_STEPS = 0.6
 """With the decimator's delay this stays within one hop, which chunks of whole hops wait for anyway."""
-_NO_ODDS = -12.0
 _DEVIATION, _MOST_GLIDE = 0.16, 3.0
 """In quarter tones: the standard deviation of a right pitch, and the most that it glides in a step."""
 _QUARTER_TONE = math.log(2) / PER_OCTAVE
@@ -128,4 +127,4 @@ def _fill_cue(state: Listener, cue: np.void, head: int, frame: int, guess: np.vo
     cue["rate_hz_s"] = hz * _QUARTER_TONE * moved / step_s if abs(moved) < _MOST_GLIDE else 0.0
     cue["std_hz"], cue["doubt"] = hz * _QUARTER_TONE * _DEVIATION, guess["doubt"]
     # A pitch above the band starts no track, but it tells against one on its subharmonic.
-    cue["odds"] = odds if hz > state.fmin / 1.005 else _NO_ODDS
+    cue["odds"] = odds if hz > state.fmin / 1.005 else NO_ODDS

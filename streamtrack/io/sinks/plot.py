@@ -19,8 +19,8 @@ from streamtrack.io.sinks.overview import Overview
 from streamtrack.io.sinks.provenance import MAKER
 from streamtrack.io.sinks.whole import whole_file
 from streamtrack.io.stream import Stream
+from streamtrack.motion.doppler import DopplerScale, is_unmixed
 from streamtrack.settings import Settings
-from streamtrack.streaming.doppler import DopplerScale, is_unmixed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from PyQt6.QtGui import QColor
 from streamtrack import Settings
 from streamtrack.app.gui.layout import WindowLayout
 from streamtrack.app.gui.units import unit_for
-from streamtrack.streaming.doppler import Odometer
+from streamtrack.motion.doppler import Odometer
 from tests.app.gui.driver import numbers_in, sweep, write_wav
 from tests.app.gui.test_history import rows_at
 

@@ -14,8 +14,8 @@ from streamtrack.app.gui.plots.thinning import Thinned
 from streamtrack.app.gui.plots.timeline import Timeline
 from streamtrack.app.gui.theme import translucent
 from streamtrack.app.gui.units import Unit
+from streamtrack.motion.doppler import DopplerScale
 from streamtrack.settings import Settings
-from streamtrack.streaming.doppler import DopplerScale
 
 _MOST_LABELS = 24
 _MOST_NAMED_RESTARTS = 3

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamtrack.arrays import Complexes, Floats, Indices
-from streamtrack.conditioning.circle import Circle, fit_circle
+from streamtrack.motion.circle import Circle, fit_circle
 
 _PERIOD_S, _SPAN_S, _FEWEST_CELLS = 0.5, 0.1, 8
 """The circle is fitted again after each period. The angle is smoothed over at most a span on each side."""
@@ -48,6 +48,11 @@ class Arc:
         self._fits: dict[int, _Fit] = {}
         """By the period after the one that each was fitted up to."""
         self._count = 0
+
+    @property
+    def found(self) -> bool:
+        """Whether any of the cells that are not forgotten lie on an arc."""
+        return bool(self._fits)
 
     def add(self, cells: Complexes) -> None:
         while len(cells):

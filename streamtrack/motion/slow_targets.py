@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from streamtrack.conditioning.overlap_add import with_missing
 from streamtrack.conditioning.plan import HOLD_S, make_plan
 from streamtrack.estimates import Estimates
+from streamtrack.motion.arc import Arc
+from streamtrack.motion.doppler import DopplerScale
 from streamtrack.settings import Settings
-from streamtrack.streaming.arc import Arc
-from streamtrack.streaming.doppler import DopplerScale
 
 _CELL_S, _SLOW_HZ = 2e-3, 20.0
 _OFFSET_HZ = 2.0
@@ -19,6 +19,8 @@ _OFFSET_HZ = 2.0
 
 
 class SlowTargets:
+    """Listens to the samples that the tracker is given, and amends its rows."""
+
     def __init__(self, settings: Settings, sample_rate: float, channels: int, start_s: float) -> None:
         self._cell, self._rate, self._start_s = max(round(_CELL_S * sample_rate), 1), sample_rate, start_s
         self._slow_hz, self._metres = (
@@ -63,6 +65,8 @@ class SlowTargets:
         assert rows.displacement_m is not None
         displacement_m, elapsed_s = rows.displacement_m.copy(), rows.time_s - self._start_s
         for channel, (arc, splice) in enumerate(zip(self._arcs, self._splices[int(smoothed)], strict=True)):
+            if not arc.found and np.isnan(splice[0]):
+                continue
             own = np.flatnonzero((rows.track == 0) & (rows.channel == channel))
             # A cell describes the middle of its samples.
             cells = (elapsed_s[own] * self._rate - (self._cell - 1) / 2) / self._cell
@@ -76,6 +80,6 @@ class SlowTargets:
             splice[:], (targets, added_m) = splices[newest[-1]], splices[newest[1:]].T
             spliced_m = displacement_m[own] + np.where(targets == rows.target[own], added_m, 0.0)
             displacement_m[own] = np.where(on_arc, self._metres * cycles, spliced_m)
-            if smoothed:
-                arc.forget(elapsed_s[-1])
+        for arc in self._arcs if smoothed else ():
+            arc.forget(elapsed_s[-1])
         return replace(rows, displacement_m=displacement_m)

@@ -1,0 +1,1 @@
+"""From Doppler shifts to velocities and displacements."""
