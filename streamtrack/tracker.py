@@ -25,11 +25,11 @@ from streamtrack.estimates import MOTION_COLUMNS, Estimates, order_names
 from streamtrack.fitted_parameters import given_parameters
 from streamtrack.settings import Settings, resolve
 from streamtrack.streaming.first_run import compile_on_all_cores, load_code
-from streamtrack.streaming.front import Front, tracked_settings
+from streamtrack.streaming.front import Front
 from streamtrack.streaming.scheduler import Scheduler
 from streamtrack.streaming.table import NO_IDS, LabelledTable, estimates_of
 
-_OF_THE_INPUT = ("orders", "per_order", "clutter", "ignore")
+_OF_THE_INPUT = ("orders", "clutter", "ignore")
 """The settings that may differ for the samples that are tracked."""
 
 
@@ -106,7 +106,7 @@ class Tracker:
     def settings(self) -> Settings:
         """The settings in force for channel 0, with the current choices in place of ``"auto"``."""
         chosen = (self._scheduler.first_engine().plan if self._scheduler else self._first_plan).settings
-        if not (self._settings.demodulate or chosen.per_order):
+        if not self._settings.demodulate:
             return chosen
         return replace(chosen, **{name: getattr(self._settings, name) for name in _OF_THE_INPUT})
 
@@ -220,14 +220,14 @@ class Tracker:
     def _plan_for(self, iq: bool) -> Plan:
         if self._settings.demodulate:  # Errors are to speak of the input's own rate.
             allowed_band(replace(self._settings, ignore=None, clutter=0.0), self.sample_rate, iq)
-        return make_plan(*demodulated(tracked_settings(self._settings), self.sample_rate, iq))
+        return make_plan(*demodulated(self._settings, self.sample_rate, iq))
 
     def _scheduler_for(self, channels: int, iq: bool, samples: int = 0) -> Scheduler:
         self._check_open()
         if self._scheduler is None:
             check_channels(channels)
             self._plan_for(iq)
-            settings, rate, tracked_iq = demodulated(tracked_settings(self._settings), self.sample_rate, iq)
+            settings, rate, tracked_iq = demodulated(self._settings, self.sample_rate, iq)
             compile_on_all_cores(settings, rate, tracked_iq)
             self._scheduler = Scheduler(
                 self._start_s, settings, rate, channels, tracked_iq, self._make_adapter, samples

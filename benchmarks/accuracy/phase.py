@@ -59,7 +59,7 @@ def slips(errors):
 
 
 def lasting_slips(errors, reach):
-    """Those that are not taken back within ``reach`` values. A live count may stray until the next samples come."""
+    """Those that are not taken back within ``reach`` values."""
     return slips(median_filter(np.rint(errors), 2 * reach + 1))
 
 
@@ -91,8 +91,9 @@ def precision(rng, kind, snr_db):
 
 
 def slips_at_threshold(rng, kind, minutes):
-    """The SNR at which the loop slips once a minute, the lasting slips of the loop, smoothed and live rows, and all
-    the live rows' slips. One lasts if it stands for four times the inverse of the loop's bandwidth."""
+    """The SNR at which the loop slips once a minute; the lasting slips of it, smoothed and live rows; and all
+    the live rows' slips. One lasts if it stands for four times the inverse of the loop's bandwidth.
+    """
     cycles = wandering(rng, kind, 60 * minutes)
     tone, noise, part = np.exp(2j * np.pi * cycles), iq_noise(rng, cycles, 1), slice(60 * RATE)
     snr_db = -14.0

@@ -8,28 +8,20 @@ from numpy.typing import NDArray
 
 from streamtrack.conditioning.demodulator import Demodulator
 from streamtrack.conditioning.leveller import Leveller
-from streamtrack.conditioning.overlap_add import OverlapAdd
+from streamtrack.conditioning.overlap_add import OverlapAdd, with_missing
 from streamtrack.conditioning.plan import allowed_band, listed_orders
 from streamtrack.conditioning.priors import prior_of
-from streamtrack.estimates import Estimates, order_names
+from streamtrack.estimates import Estimates
 from streamtrack.filters.rings import OPEN_FRAMES
 from streamtrack.motion.doppler import Odometer
 from streamtrack.motion.slow_targets import SlowTargets
 from streamtrack.settings import Settings
+from streamtrack.streaming.order_meter import OrderMeter
 from streamtrack.streaming.phasor import calibrated
 from streamtrack.streaming.scheduler import Scheduler
 
 _PIECE_NUMBERS = 2**18
 """A stage takes a long chunk in pieces, so that it makes no copy of the whole."""
-
-
-def _is_levelled(settings: Settings) -> bool:
-    return prior_of(settings).shaft and not settings.demodulate
-
-
-def tracked_settings(settings: Settings) -> Settings:
-    """A levelled track's amplitude is restored order by order."""
-    return replace(settings, per_order=True) if _is_levelled(settings) else settings
 
 
 class Front:
@@ -38,22 +30,24 @@ class Front:
     def __init__(
         self, settings: Settings, sample_rate: float, channels: int, iq: bool, start_s: float
     ) -> None:
-        self.iq, self._settings, self._start_s = iq, settings, start_s
+        self.iq, self._combined, prior = iq, settings.combine, prior_of(settings)
         self._stage: OverlapAdd | None = None
         self._slow: SlowTargets | None = None
-        self._orders = listed_orders(tracked_settings(settings))
+        self._meter: OrderMeter | None = None
         if settings.demodulate:
             self._stage = Demodulator(settings, sample_rate, channels, iq)
-        elif _is_levelled(settings):
-            edges_hz = np.outer(self._orders, allowed_band(settings, sample_rate, iq))
+        elif prior.shaft:
+            orders = listed_orders(replace(settings, per_order=True))
+            edges_hz = np.outer(orders, allowed_band(settings, sample_rate, iq))
             self._stage = Leveller(
                 sample_rate, channels, iq, (edges_hz.min(), edges_hz.max()), settings.combine
             )
+            self._meter = OrderMeter(sample_rate, orders, settings.tracks, self._stage.held_s, start_s)
         elif settings.carrier and iq and not settings.one_way:
             self._slow = SlowTargets(settings, sample_rate, 1 if settings.combine else channels, start_s)
         targets = channels * settings.tracks * OPEN_FRAMES
         self._odometers = [Odometer(settings, targets) for _ in range(2 if settings.carrier else 0)]
-        self.completes = bool(self._odometers) or _is_levelled(settings) or prior_of(settings).phasor
+        self.completes = bool(self._odometers or self._meter or prior.phasor)
         """Whether the rows must pass through `complete`."""
 
     def reserve(self, scheduler: Scheduler, count: int) -> None:
@@ -67,10 +61,14 @@ class Front:
         step = max(_PIECE_NUMBERS // samples.shape[1], 1)
         for piece in (samples[start : start + step] for start in range(0, len(samples), step)):
             scheduler.process(self._stage.process(piece) if self._stage else piece, last)
+            if self._meter:
+                self._meter.listen(with_missing(piece))
             if self._slow:
                 self._slow.listen(piece[:, : scheduler.stream.channels])
 
     def skip(self, scheduler: Scheduler, count: int) -> None:
+        if self._meter:
+            self._meter.skip(count)
         if self._stage is not None:
             held, count = self._stage.skip(count)
             scheduler.process(held)
@@ -86,10 +84,10 @@ class Front:
     def complete(
         self, scheduler: Scheduler, live: Estimates, smoothed: Estimates
     ) -> tuple[Estimates, Estimates]:
-        if isinstance(self._stage, Leveller):
-            live, smoothed = self._restored(self._stage, live), self._restored(self._stage, smoothed)
+        if self._meter:
+            live, smoothed = (self._meter.measured(rows, self._combined) for rows in (live, smoothed))
             if len(smoothed):
-                self._stage.forget(smoothed.time_s[-1] - self._start_s)
+                self._meter.forget(smoothed.time_s[-1])
         if (band := scheduler.first_engine().plan.passband).width_hz:
             live, smoothed = calibrated(live, band), calibrated(smoothed, band)
         if self._odometers:
@@ -97,12 +95,3 @@ class Front:
         if self._slow:
             live, smoothed = self._slow.with_arcs(live, False), self._slow.with_arcs(smoothed, True)
         return live, smoothed
-
-    def _restored(self, leveller: Leveller, rows: Estimates) -> Estimates:
-        columns, square = dict(rows.per_order), np.zeros(len(rows))
-        for order in self._orders if len(rows) else ():
-            name = order_names(order)[0]
-            gain = leveller.gain_at(rows.time_s - self._start_s, rows.channel, order * rows.frequency_hz)
-            columns[name] = columns[name] / gain
-            square += np.nan_to_num(columns[name]) ** 2
-        return replace(rows, amplitude=np.sqrt(square), per_order=columns if self._settings.per_order else {})

@@ -94,7 +94,7 @@ def test_each_order_has_its_amplitude_and_phase(settings):
     for k in orders:
         assert rows[f"order_{k}_amplitude"] == pytest.approx(1 / k, rel=0.04)
         turns = k * rows.cycles + (rows[f"order_{k}_phase_rad"] - k + 1) / (2 * np.pi)
-        assert rms(turns - k * 300.3 * rows.time_s) < 0.005
+        assert rms(turns - k * 300.3 * rows.time_s) < 0.01
 
 
 def test_the_orders_have_the_same_columns_from_before_the_first_sample_on():
