@@ -8,6 +8,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 import streamtrack
@@ -32,6 +33,7 @@ def anchors_of(page):
 )
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    matplotlib.use("agg")
     text, namespace = text_of(page), {"__name__": "__main__"}
     for block in BLOCK.finditer(text):
         if block[1] == "python":

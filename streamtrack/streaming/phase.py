@@ -134,11 +134,11 @@ def _miss(
     spec: FilterSpec,
     phasing: Phasing,
     channel: ChannelRings,
-    lane: int,
     block: int,
     mean: Floats,
     track: int,
     count: float,
+    wary: bool,
 ) -> float:
     """How far the lowest harmonic's phase is ahead of a count, as far as it is trusted."""
     state = channel.states[block % len(channel.states)]
@@ -148,8 +148,7 @@ def _miss(
     phasor, mixed = input_phasor(spec, phasing, channel, block, mean, track, 0)
     order = phasing.orders[0]
     miss = _within_turn(cmath.phase(phasor) / math.tau + mixed - _within_turn(order * count))
-    if not math.isnan(phasing.decoded[lane, block % len(channel.states)]):
-        # A filter that is half a turn from the trellis is in the middle of a slip.
+    if wary:  # Half a turn away, the filter is in the middle of a slip, or another line has its harmonic.
         miss = math.copysign(min(abs(miss), 0.5 - abs(miss)), miss)
     return float(trust * miss / order) if miss == miss else 0.0
 
@@ -180,8 +179,9 @@ def count_cycles(spec: FilterSpec, phasing: Phasing, channel: ChannelRings, lane
                 mixed = -spec.shift_hz * spec.block_s
                 advance -= _turned(spec, phasing.orders, state, before, track, -advance, mixed)
             count = phasing.decoded[lane, block % ring]
-            count = counts[(block - 1) % ring, track] + advance if math.isnan(count) else count
-            miss = _miss(spec, phasing, channel, lane, block, state, track, count)
+            decoded = not math.isnan(count)
+            count = count if decoded else counts[(block - 1) % ring, track] + advance
+            miss = _miss(spec, phasing, channel, block, state, track, count, decoded)
             if spec.harmonics > 1 and not _is_young(spec, channel, block, track):
                 # Another line may cross the fundamental and drag it round, so it only leans on the count.
                 turn = math.tau * phasing.orders[0]
@@ -197,11 +197,12 @@ def cycles_at(
     """The count at a block whose smoothed state has this ``mean``."""
     slot = block % len(channel.states)
     count = phasing.decoded[lane, slot]
+    wary = spec.harmonics > 1 or not math.isnan(count)
     count = phasing.counts[lane, slot, track] if math.isnan(count) else count
     if spec.harmonics > 1:
         count += _turned(spec, phasing.orders, channel.states[slot], mean, track, 0.0, 0.0)
     return float(
-        count + _miss(spec, phasing, channel, lane, block, mean, track, count) + phasing.offsets[lane, track]
+        count + _miss(spec, phasing, channel, block, mean, track, count, wary) + phasing.offsets[lane, track]
     )
 
 

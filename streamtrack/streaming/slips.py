@@ -8,7 +8,7 @@ from streamtrack.compiler.jit import jit
 from streamtrack.conditioning.plan import STEPS_PER_WINDOW
 from streamtrack.filters.rings import OPEN_FRAMES, ChannelRings, FilterSpec, belief, squared_amplitude
 from streamtrack.streaming.phase import Phasing, conditioning_gain, count_cycles, mixed_cycles
-from streamtrack.streaming.trellis import OPEN_STEPS, TRELLIS, decode_step, seed_trellis
+from streamtrack.streaming.trellis import MOST_CELLS, OPEN_STEPS, TRELLIS, decode_step, seed_trellis
 
 GUARD = np.dtype(
     [
@@ -23,6 +23,8 @@ GUARD = np.dtype(
 )
 _SAFE_SNR = 100.0
 """In a window. Above this the filter does not slip."""
+_CELL_SNR, _CELL_SLACK = 1.8, 1.5
+"""Cells are as short as the line allows, and are chosen again when they are off by this factor."""
 _AMPLITUDE_STEPS, _MOST_DOUBTFUL_STEPS = 32, 64
 _SURE_ODDS, _APART_CYCLES, _MOST_DISSENT = 1.0, 2.0, 3
 
@@ -71,11 +73,14 @@ def guard_count(
         _withdraw(spec, phasing, channel, lane, head)
         trellis["steps"] = guard["dissent"] = guard["likely_steps"] = 0
         return
-    before = head - spec.blocks_per_step
-    if not trellis["steps"]:
-        if not sure:
+    before, cells = head - spec.blocks_per_step, min(max(snr / STEPS_PER_WINDOW / _CELL_SNR, 3), MOST_CELLS)
+    if not (trellis["steps"] and 1 / _CELL_SLACK < cells / trellis["cells"] < _CELL_SLACK):
+        if sure and not apart:
+            seed_trellis(
+                trellis, order * phasing.counts[lane, before % ring, 0], order * own_hz * step_s, round(cells)
+            )
+        elif not trellis["steps"]:
             return
-        seed_trellis(trellis, order * phasing.counts[lane, before % ring, 0], order * hz * step_s)
     gain, end = (
         conditioning_gain(spec, phasing, channel, head, order * own_hz),
         channel.origin[0] + head * spec.block_samples,

@@ -13,13 +13,13 @@ import numpy as np
 from streamtrack.arrays import Floats
 from streamtrack.compiler.jit import jit
 
-CELLS = 4
+MOST_CELLS = 12
 """In a step."""
 OPEN_STEPS = 6
 """For how many steps the best path may still change."""
 _PHASES, _SPEEDS = 16, 9
-"""A speed is a whole number of phases in a cell, which comes to about one cycle a window."""
-_MIDDLE, _MEMORY = _SPEEDS // 2, CELLS * OPEN_STEPS
+"""A speed is a whole number of phases in a cell."""
+_MIDDLE, _MEMORY = _SPEEDS // 2, MOST_CELLS * OPEN_STEPS
 _SPEED_COST, _PHASE_COST, _NEVER = np.float32(3.0), np.float32(1.4), np.float32(-30.0)
 """In log-likelihood: to move to the next speed, to the next phase, and to be where no path has come."""
 _COSINES, _SINES = (part(np.arange(_PHASES) * math.tau / _PHASES).astype("f4") for part in (np.cos, np.sin))
@@ -28,6 +28,7 @@ TRELLIS = np.dtype(
     [
         ("cycles", np.float64),  # The reference, at the newest sample.
         ("pace", np.float64),  # Its cycles in a step.
+        ("cells", np.int64),  # In a step.
         ("steps", np.int64),  # Since it was seeded, or 0 while it rests.
         ("phases", np.int64),  # How far the best path is ahead of the reference, unwrapped.
         ("speed", np.float64),  # Its mean over the last step, in cycles a step.
@@ -44,7 +45,8 @@ TRELLIS = np.dtype(
 
 
 @jit(inner=True)
-def seed_trellis(trellis: np.void, cycles: float, pace: float) -> None:
+def seed_trellis(trellis: np.void, cycles: float, pace: float, cells: int) -> None:
+    trellis["cells"], trellis["steps"] = cells, 0
     trellis["cycles"], trellis["pace"], trellis["phases"], trellis["speed"] = cycles, pace, 0, pace
     for row in range(_SPEEDS + 2):
         for phase in range(_PHASES):
@@ -57,9 +59,9 @@ def seed_trellis(trellis: np.void, cycles: float, pace: float) -> None:
 @jit(inner=True)
 def _recentre(trellis: np.void) -> int:
     """Move the reference toward the best path, and take that path's whole turns into it."""
-    ahead = (trellis["speed"] - trellis["pace"]) * _PHASES / CELLS
-    shift, turns = min(max(int(ahead), -2), 2), trellis["phases"] // _PHASES
-    trellis["pace"] += shift * CELLS / _PHASES
+    ahead = (trellis["speed"] - trellis["pace"]) * _PHASES / trellis["cells"]
+    shift, turns = min(max(int(ahead), -3), 3), trellis["phases"] // _PHASES
+    trellis["pace"] += shift * trellis["cells"] / _PHASES
     trellis["cycles"] += turns
     for index in range(_SPEEDS):
         row = _SPEEDS - index if shift < 0 else index + 1
@@ -139,21 +141,21 @@ def decode_step(
     The samples were mixed down by ``mixed`` cycles as the step began, and by ``mixing`` more within it.
     ``weight`` makes a log-likelihood of them. Returns how many steps were written.
     """
-    step, count, row, phase = trellis["steps"], len(samples), 0, 0
+    step, cells, count, row, phase = trellis["steps"], trellis["cells"], len(samples), 0, 0
     trellis["shifts"][step % OPEN_STEPS] = _recentre(trellis)
     pace = (trellis["pace"] - mixing) / count
-    for cell in range(CELLS):
-        start, stop = cell * count // CELLS, (cell + 1) * count // CELLS
+    for cell in range(cells):
+        start, stop = cell * count // cells, (cell + 1) * count // cells
         total = _turned_back(samples[start:stop], trellis["cycles"] % 1 - mixed + (start + 1) * pace, pace)
-        row, phase = _take_cell(trellis, (step * CELLS + cell) % _MEMORY, total * weight)
+        row, phase = _take_cell(trellis, (step * cells + cell) % _MEMORY, total * weight)
     trellis["cycles"] += trellis["pace"]
     trellis["references"][step % OPEN_STEPS], trellis["steps"] = trellis["cycles"], step + 1
     trellis["phases"] = phases = trellis["turned"][row + 1, phase]
     for age in range(min(OPEN_STEPS, step + 1)):
         # A cell's phase is that of its middle.
         out[age] = trellis["references"][(step - age) % OPEN_STEPS] + (phases + (row - _MIDDLE) / 2) / _PHASES
-        for cell in range(CELLS - 1, -1, -1):
-            moves = trellis["moves"][((step - age) * CELLS + cell) % _MEMORY]
+        for cell in range(cells - 1, -1, -1):
+            moves = trellis["moves"][((step - age) * cells + cell) % _MEMORY]
             nudge = moves[1, row, phase]
             place, phases = (phase + nudge) % _PHASES, phases + nudge - (row - _MIDDLE)
             phase, row = (
