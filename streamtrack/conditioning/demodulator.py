@@ -19,12 +19,15 @@ from streamtrack.settings import Settings
 PHASES = {"bpsk": 2, "qpsk": 4}
 SHORTEST_FRAME_S = 0.02
 """In a shorter one, the whole band of the keyed signal would pass for a line."""
-_HOP_S, _HOPS = 0.01, (16, 4096)
+_HOP_S, _HOPS = 0.01, (64, 4096)
 _MEMORY_FRAMES, _SMOOTHED_BINS = 64, 9
 """Of the mean spectrum, which shows where in the band the signal is."""
 _FLOOR_SHARE, _LEAST_GAIN = 0.25, 0.1
 """The noise is taken to be alone in that share of the band, and keeps this gain."""
-_LOBE_BINS = 2
+_EDGE = np.hanning(9) / np.hanning(9).sum()
+"""Of a band that is left out. At a steeper one, a steady tone would flutter at the rate of the frames."""
+_ENVELOPE_BITS = 30
+"""Finer ripples are those of rounding, and would pass for a line."""
 
 
 def demodulated(settings: Settings, sample_rate: float, iq: bool) -> tuple[Settings, float, bool]:
@@ -46,10 +49,13 @@ class Demodulator(OverlapAdd):
         self._phases = PHASES.get(str(settings.demodulate), 0)
         hop = min(max(2 ** round(math.log2(_HOP_S * sample_rate)), _HOPS[0]), _HOPS[1])
         super().__init__(sample_rate, channels, iq, hop, self._phases or 1)
-        self._kept, margin_hz = np.ones(len(self.hz)), _LOBE_BINS * self.hz[1]
-        clutter = [(-settings.clutter, settings.clutter)] if settings.clutter else []
-        for low, high in [*clutter, *(settings.ignore or ())]:
-            self._kept[(low - margin_hz < self.hz) & (self.hz < high + margin_hz)] = 0
+        bands, margin_hz = list(settings.ignore or ()), len(_EDGE) / 2 * self.hz[1]
+        if settings.clutter or not (iq or self._phases):  # Near 0 Hz, a real tone beats with its own image.
+            bands.append((-settings.clutter, settings.clutter))
+        kept = np.ones(len(self.hz))
+        for low, high in bands:
+            kept[(low - margin_hz < self.hz) & (self.hz < high + margin_hz)] = 0
+        self._kept = np.convolve(np.pad(kept, len(_EDGE) // 2, "wrap" if iq else "edge"), _EDGE, "valid")
         self._power, self._seen = np.zeros((channels, len(self.hz))), np.zeros((channels, 1))
 
     def gains(self, power: Floats) -> Floats:
@@ -58,7 +64,8 @@ class Demodulator(OverlapAdd):
     def finish(self, analytic: Complexes) -> NDArray[Any]:
         size = np.abs(analytic)
         if not self._phases:
-            return size
+            fraction, exponent = np.frexp(size)
+            return np.ldexp(np.rint(fraction * 2**_ENVELOPE_BITS), exponent - _ENVELOPE_BITS)
         unit = analytic * (1 / (size + 1e-300))
         # The size stays the input's. The four phases of QPSK lie on the diagonals.
         return super().finish(size * (unit**2 if self._phases == 2 else -((unit**2) ** 2)))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from streamtrack import limits
 from streamtrack.arrays import Complexes, Floats
+from streamtrack.conditioning.highpass import RESIDUE
 
 
 def with_missing(samples: NDArray[Any]) -> NDArray[Any]:
@@ -82,7 +83,8 @@ class OverlapAdd:
         values = np.where(missing, 0, frame)
         if not self._iq:  # An offset would make a click of every gap.
             weights = ~missing * self._taper
-            values -= ~missing * ((values * weights).sum(1) / (weights.sum(1) + 1e-300))[:, None]
+            mean = ((values * weights).sum(1) / (weights.sum(1) + 1e-300))[:, None]
+            values = (values - mean) * (~missing & (np.abs(values - mean) > RESIDUE * np.abs(mean)))
         # A line has its own height even in a frame that is partly missing.
         heard = np.maximum((~missing * self._taper).sum(1, keepdims=True) / self._taper.sum(), 1e-3)
         spectrum = (np.fft.fft if self._iq else np.fft.rfft)(values * self._taper)

@@ -74,6 +74,14 @@ def test_noise_has_nothing_to_demodulate(kind, slope):
     assert track(passed, 8000, demodulate=kind).locked.mean() < 0.01
 
 
+@pytest.mark.parametrize("settings", [{}, {"ignore": "1000:2000"}])
+@pytest.mark.parametrize("hz", [0, 50, 120, 900])
+@pytest.mark.parametrize("iq", [False, True])
+def test_a_steady_tone_has_no_envelope_to_follow(iq, hz, settings):
+    tone = 3 * np.exp(2j * np.pi * hz * clock(10, 8000)) + (0.03 * noise(80_000, 8000, 0) if hz else 0)
+    assert track(tone if iq else tone.real, 8000, demodulate="envelope", **settings).locked.mean() < 0.01
+
+
 def shaft():
     return machines.machine(np.random.default_rng(3))[0][:40_000], machines.RATE, {"preset": "machine"}
 
