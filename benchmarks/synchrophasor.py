@@ -1,4 +1,4 @@
-"""The `pmu` preset under the M-class tests of IEC/IEEE 60255-118-1, at 50 frames a second.
+"""The `pmu` preset under the M-class tests for synchrophasors, at 50 frames a second.
 
 Each figure is the worst over a test's signals at 50 and at 60 Hz, and over all rows once the stream has
 settled.
