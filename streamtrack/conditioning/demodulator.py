@@ -65,7 +65,7 @@ class Demodulator(OverlapAdd):
         size = np.abs(analytic)
         if not self._phases:
             fraction, exponent = np.frexp(size)
-            return np.ldexp(np.rint(fraction * 2**_ENVELOPE_BITS), exponent - _ENVELOPE_BITS)
+            return np.asarray(np.ldexp(np.rint(fraction * 2**_ENVELOPE_BITS), exponent - _ENVELOPE_BITS))
         unit = analytic * (1 / (size + 1e-300))
         # The size stays the input's. The four phases of QPSK lie on the diagonals.
         return super().finish(size * (unit**2 if self._phases == 2 else -((unit**2) ** 2)))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from streamtrack import limits
 from streamtrack.arrays import Floats
 from streamtrack.conditioning.overlap_add import with_missing
 from streamtrack.conditioning.plan import listed_orders
@@ -86,6 +87,11 @@ class Extractor:
 
     def process(self, chunk: ArrayLike) -> NDArray[Any]:
         """Take the next samples, as `Tracker.process` does, and return the part's that became final."""
+        if self._shaper.held_bytes > limits.MAX_RECORDING_BYTES:
+            raise SettingsError(
+                f"the samples that wait for their rows are over {limits.MAX_RECORDING_BYTES / 2**30:g} GiB; "
+                "use a shorter --lag or --hop, or fewer channels"
+            )
         rows, self._flat = self.tracker.process(chunk), np.ndim(chunk) < 2
         return self._shaped(self._shaper.process(as_samples(chunk), rows))
 
@@ -106,7 +112,7 @@ class Shaper:
         self._new_filter = partial(VoldKalman, sample_rate, listed_orders(settings), settings.tracks, ahead_s)
         self._waiting: list[NDArray[Any]] = []
         self._empty: NDArray[Any] = np.empty((0, 1))
-        self._done = 0
+        self._done = self.held_bytes = 0
         self._filters: list[VoldKalman] = []
         self._rows: list[Estimates] = []
         """Each channel's first track, from the last row before the waiting samples on."""
@@ -119,16 +125,18 @@ class Shaper:
             self._keep(with_missing(samples))
         if not self._waiting or not (len(rows) or ended):
             return self._empty
-        held, known_s = (
-            np.concatenate(self._waiting) if len(self._waiting) > 1 else self._waiting[0],
-            math.inf,
-        )
         for channel, earlier in enumerate(self._rows):
             own = rows[rows.channel == channel]
             self._rows[channel] = Estimates.concatenate([earlier, own[own.track == 0]])
-            known_s = min(known_s, self._rows[channel].time_s.max(initial=0))
             if self._filters:
-                known_s = min(known_s, self._filters[channel].take(own, held[:, channel], self._done, ended))
+                self._filters[channel].add(own, self._done)
+        if self._filters and not (ended or any(it.due for it in self._filters)):
+            return self._empty
+        held = np.concatenate(self._waiting)
+        finals_s = [
+            it.advance(own, self._done, ended) for it, own in zip(self._filters, held.T, strict=False)
+        ]
+        known_s = min([*finals_s, *(it.time_s.max(initial=0) for it in self._rows)])
         count = len(held) if ended else min(max(math.floor(known_s * self._rate) - self._done, 0), len(held))
         parts = [self._empty]
         for start in range(0, count, _PIECE_SAMPLES):
@@ -137,6 +145,7 @@ class Shaper:
         if ended and self._part == "steady" and len(self._rows[0]):
             parts.append(self._steadier.flush())
         self._done, self._waiting = self._done + count, [held[count:]]
+        self.held_bytes = held[count:].nbytes
         self._rows = [
             it[max(np.searchsorted(it.time_s, self._done / self._rate) - 1, 0) :] for it in self._rows
         ]
@@ -149,6 +158,7 @@ class Shaper:
             self._rows = [Estimates.empty() for _ in channels]
             self._filters = [self._new_filter() for _ in channels if self._part in _SUBTRACTING]
         self._waiting.append(samples)
+        self.held_bytes += samples.nbytes
 
     def _part_of(self, samples: NDArray[Any], time_s: Floats) -> NDArray[Any]:
         if not all(map(len, self._rows)):  # The stream was too short for a row.

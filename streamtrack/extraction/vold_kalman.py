@@ -49,11 +49,8 @@ class VoldKalman:
         self._measured = self._smoothed = 0
         """The next sample to measure, and the next knot to smooth."""
 
-    def take(self, rows: Estimates, samples: NDArray[Any], first: int, ended: bool) -> float:
-        """Take the channel's new rows, and all its samples from index ``first``, which is the next to write.
-
-        Returns the time before which `waveform` is final.
-        """
+    def add(self, rows: Estimates, first: int) -> None:
+        """Take the channel's new rows. Sample ``first`` is the next whose waveform will be asked for."""
         tracks = self._knots.dtype["hz"].shape[0]
         new = np.zeros(len(rows) // tracks, self._knots.dtype)
         new["time_s"], new["target"] = rows.time_s[::tracks], rows.target.reshape(-1, tracks)
@@ -66,19 +63,27 @@ class VoldKalman:
         needed = np.searchsorted(self._knots["time_s"], first / self._rate) - _SUPPORT_ROWS - 1
         spent = max(min(self._smoothed - _PAST_ROWS, int(needed)), 0)
         self._knots, self._smoothed = np.concatenate([self._knots[spent:], new]), self._smoothed - spent
+
+    @property
+    def due(self) -> bool:
+        """Whether enough rows have come to settle more of them."""
+        return self._smoothed < len(self._knots) and self._next_block()[1] + _SUPPORT_ROWS < len(self._knots)
+
+    def advance(self, samples: NDArray[Any], first: int, ended: bool) -> float:
+        """Given all samples from index ``first`` on, returns the time before which `waveform` is final."""
         times_s = self._knots["time_s"]
-        while self._smoothed < len(times_s):
-            first_s = times_s[self._smoothed]
-            ahead = int(
-                np.clip(np.searchsorted(times_s, first_s + self._ahead_s) - self._smoothed, *_AHEAD_ROWS)
-            )
-            keep, stop = self._smoothed + ahead // 2, self._smoothed + ahead // 2 + ahead
-            if stop + _SUPPORT_ROWS >= len(times_s) and not ended:
-                break
+        while self.due or (ended and self._smoothed < len(times_s)):
+            keep, stop = self._next_block()
             end = int(times_s[stop] * self._rate) if stop < len(times_s) else first + len(samples)
             self._measure(samples[self._measured - first : end - first])
             self._smooth(max(self._smoothed - _PAST_ROWS, 0), keep, stop)
         return np.inf if ended else times_s[self._smoothed - _SUPPORT_ROWS] if self._smoothed else 0.0
+
+    def _next_block(self) -> tuple[int, int]:
+        """The knot after those to settle next, and the one after those that they are smoothed with."""
+        times_s = self._knots["time_s"][self._smoothed :]
+        ahead = int(np.clip(np.searchsorted(times_s, times_s[0] + self._ahead_s), *_AHEAD_ROWS))
+        return self._smoothed + ahead // 2, self._smoothed + ahead // 2 + ahead
 
     def waveform(self, time_s: Floats) -> Complexes:
         """Of a real input it is the real part."""

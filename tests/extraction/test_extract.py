@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.signals import noise
-from streamtrack import Extractor, SettingsError, extract
+from streamtrack import Extractor, SettingsError, extract, limits
 from tests.streaming.cases import ONE_LINE, RATE, clock
 
 TIME_S = clock(6)
@@ -103,6 +103,15 @@ def test_with_nothing_to_follow_the_part_keeps_the_input_s_length(samples, part)
     assert found.shape == samples.shape
     if part in ("rest", "steady"):
         np.testing.assert_allclose(found, samples, atol=1e-9)
+
+
+def test_samples_do_not_wait_without_limit_and_none_are_lost(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_RECORDING_BYTES", HISS.nbytes // 2)
+    extractor = Extractor(RATE, "rest", lag="full", **ONE_LINE)
+    assert not len(extractor.process(HISS))
+    with pytest.raises(SettingsError, match="--lag"):
+        extractor.process(HISS)
+    assert len(extractor.flush()) == len(HISS)
 
 
 def test_a_short_capture_is_fitted_and_extracted():

@@ -87,6 +87,17 @@ def test_a_weak_line_slips_fewer_cycles_than_in_the_best_phase_locked_loop():
     assert max(smoothed, live) < loop
 
 
+@pytest.mark.parametrize("settings", [{}, {"fmin": 1100, "fmax": 1300}, {"clutter": 800}])
+def test_a_weak_real_line_keeps_its_count_and_its_phase(settings):
+    def cycles(time_s):
+        return 1200 * time_s + 4 * np.sin(2 * time_s)
+
+    samples = noisy(2**0.5 * np.cos(2 * np.pi * cycles(clock(60))), RATE, -14, 0)
+    rows = between(track(samples, RATE, harmonics=1, window=0.2, **settings), 3, 59)
+    errors = rows.cycles - cycles(rows.time_s)
+    assert np.ptp(errors) < 0.5 and rms(errors) < 0.04
+
+
 @pytest.mark.parametrize("settings", [{}, {"preset": "voice"}, {"orders": "1,2,3.5"}, {"preset": "machine"}])
 def test_each_order_has_its_amplitude_and_phase(settings):
     orders = (1, 2, 3.5) if "orders" in settings else (1, 2, 3, 4)
