@@ -17,7 +17,7 @@ gui: .venv/installed-gui
 	$(BIN)/streamtrack gui $(SOURCE)
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
